@@ -1,0 +1,116 @@
+"""The overflow probability of the total from a formula, with a warning where it is far off.
+
+>>> from tandem import Network, TotalOverflow
+>>> line = Network.jackson(arrival_rate=0.1, service_rates=[0.4, 0.5])
+>>> f"{closed_form(line, TotalOverflow(60, start=(9, 0))).value:.3e}"
+'7.889e-31'
+
+The formula h is exact for a line whose first queue never runs dry. The real line differs from it in
+two ways, which pull in opposite directions. It stops when it empties, where h still has h(0) to
+give. And until it empties, each idle spell of the first server gives it a fresh chance to overflow.
+Both effects are multiples of h(0), so they matter unless the start lifts h well above h(0).
+"""
+
+import math
+import warnings
+
+import mpmath
+
+from .events import Event, TotalOverflow
+from .network import Network
+from .questions import settled
+from .results import AccuracyWarning, Probability, scientific
+from .theory.sezer import log_formula
+
+__all__ = ["closed_form"]
+
+_TOLERANCE = 0.05
+
+
+def closed_form(network: Network, event: Event) -> Probability:
+    """Approximate the probability that the total overflows, by Sezer's formula.
+
+    For two nodes it is his equation (4), with m = n - x1 - x2 and c = (μ2 - λ)/(μ2 - μ1):
+
+        h(x) = ρ2^m + c ρ1^x2 (ρ1^m - ρ2^m).
+
+    Its relative error falls exponentially in n when the first queue starts with a fixed share of
+    the level (Proposition 4.1). It does not vanish from the default start of one job.
+
+    Parameters
+    ----------
+    network
+        A Jackson network with no limit on the first queue. It may have any number of nodes, with
+        distinct, equal or nearly equal rates. The work grows as a power of the number of nodes,
+        and with the logarithm of the level.
+    event
+        A `TotalOverflow`.
+
+    Returns
+    -------
+    Probability
+        The formula's value, right to the rounding of ``.log``. That is nine digits or more down to
+        about 1e-3000000, and sixteen digits of the logarithm below it.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the formula may be more than 5% off, because the first queue starts empty or nearly so.
+        Heavy traffic and long lines stretch "nearly". The text gives a range for the truth.
+    """
+    if (answer := settled(network, event)) is not None:
+        return answer
+    _check_domain(network, event)
+    rates, start = network.rates.tolist(), event.start_in(network)
+    log = log_formula(rates, event.level, start)
+    low, high = _log_range(rates, event.level, start, log)
+    doubts = []
+    if max(log - low, high - log) > math.log1p(_TOLERANCE):
+        doubts.append(
+            f"The closed form can be far off when the first queue starts empty or nearly so, and "
+            f"for this line a start with {start[0]} there is too few. The true probability is at "
+            f"least {scientific(low, 2)}, and may be as high as {scientific(high, 2)}. "
+            "Use exact or simulate."
+        )
+        warnings.warn(doubts[0], AccuracyWarning, stacklevel=2)
+    return Probability(log, "closed-form approximation", warnings=tuple(doubts))
+
+
+def _check_domain(network: Network, event: Event) -> None:
+    if not network.is_jackson:
+        raise ValueError(
+            f"closed_form needs a Jackson network, with exponential laws only, not {network}. "
+            "Use simulate, or exact for the total with Erlang and hyperexponential laws."
+        )
+    if not isinstance(event, TotalOverflow):
+        raise ValueError(
+            f"closed_form serves TotalOverflow only, not event={event}. Use exact or simulate."
+        )
+    if network.first_capacity is not None:
+        raise ValueError(
+            f"closed_form needs a first queue with no limit, not "
+            f"first_capacity={network.first_capacity}. Use exact or simulate."
+        )
+
+
+def _log_range(
+    rates: list[float], level: int, start: tuple[int, ...], log: float
+) -> tuple[float, float]:
+    """Return the logarithms of a lower and an upper limit on the true probability p.
+
+    The lower is proved: h is subharmonic for the real line, so p ≥ (h - h(0))/(1 - h(0)). The upper
+    is a rule of thumb, calibrated against the exact solve. With ρ the largest load, fresh chances
+    come at a rate of about (1 - ρ) h(0) for each job that the bottleneck has time to work off. They
+    last for the jobs past node 1 and a few mean busy periods, more of them in heavy traffic.
+    """
+    mp = mpmath.MPContext()  # its numbers neither overflow nor underflow
+    log_empty = log_formula(rates, level, [0] * len(start))
+    h, h_empty = mp.exp(log), mp.exp(log_empty)
+    escapes = mp.expm1(log) / mp.expm1(log_empty) if log_empty else 1  # (1 - h)/(1 - h(0))
+    low = max(h - h_empty * escapes, 0)
+    loads = [mp.mpf(rates[0]) / rate for rate in rates[1:]]
+    rho = max(loads)
+    busy_period = (1 / rho - 1) * mp.expm1(-mp.fsum(mp.log1p(-load) for load in loads))
+    chances = sum(start[1:]) + (2 - mp.log1p(-rho)) * busy_period
+    high = min(h + (1 - rho) * h_empty * chances, 1)
+    return float(mp.log(low)), float(mp.log(high))
