@@ -1,0 +1,42 @@
+title: Rare overflow in tandem queues
+author: The tandem-queues contributors
+copyright: "2026"
+
+only_build_toc_files: true
+exclude_patterns: [_build, build, ".*", "*.egg-info", tandem, tests, README.md, book/data]
+
+execute:
+  execute_notebooks: force
+  timeout: 600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [book/references.bib]
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+  config:
+    language: en
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
+      use_download_button: true
+      home_page_in_toc: true
+    nb_render_markdown_format: myst
+    nb_merge_streams: true
+    nb_execution_show_tb: true
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    default_role: py:obj
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false

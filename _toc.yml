@@ -1,0 +1,33 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Foundations
+    numbered: 1
+    chapters:
+      - file: book/foundations/line
+      - file: book/foundations/exact
+      - file: book/foundations/importance_sampling
+  - caption: The papers
+    numbered: 1
+    chapters:
+      - file: book/papers/kroese_nicola
+      - file: book/papers/miretskiy_path
+      - file: book/papers/miretskiy_proofs
+      - file: book/papers/miretskiy_scheme
+      - file: book/papers/sezer_two_nodes
+      - file: book/papers/sezer_more_nodes
+      - file: book/papers/buijsrogge
+  - caption: Beyond
+    numbered: 1
+    chapters:
+      - file: book/beyond/error_bars
+      - file: book/beyond/which_method
+      - file: book/beyond/own_data
+  - caption: Reference
+    chapters:
+      - file: book/reference/api
+      - file: book/reference/notation
+      - file: book/reference/errata
+      - file: book/reference/speed
+      - file: book/reference/contributing
+      - file: book/reference/bibliography
