@@ -7,6 +7,7 @@ exclude_patterns: [_build, build, ".*", "*.egg-info", tandem, tests, README.md, 
 
 execute:
   execute_notebooks: force
+  run_in_temp: true  # an empty folder, like that of a downloaded notebook
   timeout: 600
   stderr_output: error
 
@@ -32,7 +33,10 @@ sphinx:
       home_page_in_toc: true
     nb_render_markdown_format: myst
     nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     nb_execution_show_tb: true
+    nb_execution_raise_on_error: true
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     default_role: py:obj

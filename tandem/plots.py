@@ -66,6 +66,8 @@ def draw_line(
         labels = [r"$\lambda$", *(rf"$\mu_{{{j + 1}}}$" for j in range(len(state)))]
     if len(labels) != len(state) + 1:
         raise ValueError(f"labels is {labels!r}; give one for the arrivals and one for each node")
+    if first_capacity is not None and state[0] > first_capacity:
+        raise ValueError(f"first_capacity is {first_capacity}; give at least {state[0]}, its jobs")
     if ax is None:
         ax = plt.subplots(figsize=(6.4, 1.5))[1]
     arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}

@@ -1,0 +1,60 @@
+# Every target first sets up .venv. book/reference/contributing.md says what each one is for.
+
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+BIN := .venv/bin
+READY := .venv/.ready
+NOTEBOOKS ?= $(wildcard book/*.ipynb book/*/*.ipynb)
+BENCHMARKS ?= $(filter-out %/buijsrogge_tables.py,$(wildcard tests/benchmarks/[a-z]*.py))
+STRICT := --warningiserror --keep-going
+
+# Notebooks must run in .venv, even where another kernel is also called python3.
+export JUPYTER_PREFER_ENV_PATH := 1
+
+.PHONY: book test lab refresh render browser pdf benchmarks tables
+.NOTPARALLEL:
+
+book: $(READY)
+	rm -rf _build/html _build/.doctrees
+	$(BIN)/jupyter-book build $(STRICT) .
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q --doctest-modules tandem
+	$(BIN)/pytest -q tests
+	$(BIN)/pytest -q --nbval --nbval-current-env $(NOTEBOOKS)
+
+lab: $(READY)
+	$(BIN)/jupyter-lab book
+
+refresh: $(READY)
+	$(BIN)/python tests/book/refresh.py $(NOTEBOOKS)
+
+render: $(READY)
+	mkdir -p _build
+	sed 's/execute_notebooks: force/execute_notebooks: "off"/' _config.yml > _build/stored.yml
+	$(BIN)/jupyter-book build $(STRICT) --config _build/stored.yml .
+
+# These two read the pages that book or render made last, and render them if there are none.
+browser: $(READY) _build/html/index.html
+	$(BIN)/pytest -q tests/book/browser.py
+
+pdf: $(READY) _build/html/index.html
+	$(BIN)/python tests/book/pdf.py _build/tandem-queues.pdf
+
+benchmarks: $(READY)
+	$(BIN)/pip install --quiet --constraint requirements.txt stormpy==2.0.0 ciw==3.2.7
+	set -e; for script in $(BENCHMARKS); do echo $$script; $(BIN)/python $$script; done
+
+tables: $(READY)
+	$(BIN)/python tests/benchmarks/buijsrogge_tables.py
+
+_build/html/index.html:
+	$(MAKE) render
+
+$(READY): requirements.txt pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --disable-pip-version-check --quiet --requirement requirements.txt
+	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps --no-build-isolation --editable .
+	touch $@

@@ -1,0 +1,33 @@
+import matplotlib
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle
+
+from tandem import plots, schemes
+
+
+@pytest.mark.parametrize("capacity", [None, 4])
+def test_the_picture_shows_every_job_once(capacity):
+    ax = plots.draw_line((4, 0, 1), first_capacity=capacity, ax=Figure().subplots())
+    servers = [patch for patch in ax.patches if isinstance(patch, Circle)]
+    assert [server.get_facecolor()[:3] != (1, 1, 1) for server in servers] == [True, False, True]
+    assert sum(isinstance(patch, Rectangle) for patch in ax.patches) == 3
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="labels"):
+        plots.draw_line((1, 1), labels=["in"])
+    with pytest.raises(ValueError, match="first_capacity"):
+        plots.draw_line((5, 1), first_capacity=4)
+
+
+def test_each_scheme_has_a_colour_of_its_own():
+    assert set(plots.COLORS) - {"exact", "printed", "closed_form"} <= set(schemes.__all__)
+    assert len(set(plots.COLORS.values())) == len(plots.COLORS)
+
+
+def test_lettering_is_legible_on_a_phone():
+    with matplotlib.rc_context():
+        plots.use_style()
+        inches = matplotlib.rcParams["figure.figsize"][0]
+        assert matplotlib.rcParams["font.size"] / 72 / inches * 330 >= 8  # pixels
