@@ -1,0 +1,45 @@
+"""How likely is it that a line of queues overflows? Every answer says how far it can be trusted.
+
+Describe a `Network` and an event, then ask `exact`, `closed_form`, `simulate` or `size_buffer`.
+
+>>> from tandem import LastOverflow, Network, exact
+>>> network = Network.jackson(arrival_rate=0.1, service_rates=[0.55, 0.35])
+>>> f"{exact(network, LastOverflow(100, start=(60, 0))).value:.2e}"
+'1.82e-23'
+"""
+
+from . import schemes
+from .events import LastOverflow, LastTail, TotalOverflow, TotalTail
+from .formula import closed_form
+from .laws import Deterministic, Empirical, Erlang, Exponential, Gamma, HyperExponential, Uniform
+from .markov.sojourn import grid_solve
+from .network import Network
+from .results import AccuracyWarning, Estimate, Probability
+from .solving import exact, exact_solution, relative_variance
+from .simulation import sample_path, simulate
+
+__all__ = [
+    "AccuracyWarning",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Estimate",
+    "Exponential",
+    "Gamma",
+    "HyperExponential",
+    "LastOverflow",
+    "LastTail",
+    "Network",
+    "Probability",
+    "TotalOverflow",
+    "TotalTail",
+    "Uniform",
+    "closed_form",
+    "exact",
+    "exact_solution",
+    "grid_solve",
+    "relative_variance",
+    "sample_path",
+    "schemes",
+    "simulate",
+]

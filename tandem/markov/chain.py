@@ -1,0 +1,154 @@
+"""A line as a continuous-time Markov chain, and the equations for its overflows and tails.
+
+A phase-type time is a walk through exponential phases, so the queue lengths and the phase of each
+clock form a Markov chain. An idle node already holds the first phase of its next service. Then
+the states are a product, lattice × phases, and the rates are sums of Kronecker products. A Jackson
+network is the case of one phase a clock.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import logsumexp
+
+from ..events import Event, Overflow
+from ..laws import GammaMixture, Law
+from ..network import Network
+from .linear import Equations, Floats, solve
+from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, Lattice
+
+__all__: list[str] = []
+
+
+def phase_count(law: Law) -> int:
+    """Return the number of exponential phases of a law, or 0 if it is not made of them."""
+    mixture = law.mixture
+    if law.exponential_rate is not None:
+        return 1
+    if isinstance(mixture, GammaMixture) and not mixture.shift and not (mixture.shapes % 1).any():
+        return int(mixture.shapes.sum())
+    return 0
+
+
+class _Clock(NamedTuple):
+    """For each phase: the chance to start in it, the rate on to the next, the rate of ringing."""
+
+    first: Floats
+    onward: Floats
+    rings: Floats
+
+
+def _clock(law: Law, unit: float) -> _Clock:
+    if law.exponential_rate is not None:
+        return _Clock(np.ones(1), np.zeros(1), np.array([law.exponential_rate * unit]))
+    assert isinstance(law.mixture, GammaMixture)
+    shapes = law.mixture.shapes.astype(int)
+    onward, ends = np.repeat(law.mixture.rates * unit, shapes), shapes.cumsum()
+    first, rings = np.zeros((2, len(onward)))
+    first[ends - shapes], rings[ends - 1] = law.mixture.weights, onward[ends - 1]
+    return _Clock(first, onward - rings, rings)
+
+
+def _equations(network: Network, table: Lattice, successors: Integers) -> tuple[Equations, Floats]:
+    """Return the equations for the chance of OVERFLOW, and the law of fresh phases."""
+    unit = 2.0 ** round(math.log2(network.arrival.mean))
+    clocks = [_clock(law, unit) for law in network.laws]
+    sizes, here = [len(clock.first) for clock in clocks], np.arange(len(successors))
+    phases = np.arange(math.prod(sizes))
+    leak, source = np.zeros((2, len(here), len(phases)))
+    entries = []
+
+    def add(rows: Integers, columns: Integers, rates: Floats, after: Integers) -> None:
+        """Record the moves from each of ``rows`` to ``columns``, as phase i becomes after[i]."""
+        used = np.flatnonzero(rates)
+        origins = np.add.outer(rows * len(phases), used).ravel()
+        targets = np.add.outer(columns * len(phases), after[used]).ravel()
+        entries.append((np.tile(rates[used], len(rows)), origins, targets))
+
+    for j, clock in enumerate(clocks):
+        stride = math.prod(sizes[j + 1 :])
+        own = phases // stride % sizes[j]
+        # A move out of the truncated table is blocked, like an arrival at a full queue.
+        after = np.where(successors[:, j] == OUTSIDE, here, successors[:, j])
+        running = here[table.states[:, j - 1] > 0] if j else here
+        inside = running[after[running] >= 0]
+        add(running, running, clock.onward[own], phases + stride)
+        for phase in np.flatnonzero(clock.first):
+            restarted = phases + (phase - own) * stride
+            add(inside, after[inside], clock.rings[own] * clock.first[phase], restarted)
+        leak[after < 0] += clock.rings[own]
+        source[after == OVERFLOW] += clock.rings[own]
+    rates, rows, columns = map(np.concatenate, zip(*entries))
+    matrix = sparse.coo_array((rates, (rows, columns)), shape=(leak.size, leak.size))
+    fresh = functools.reduce(np.kron, [clock.first for clock in clocks])
+    return Equations(matrix, leak.ravel(), source.ravel()), fresh
+
+
+def _guess(network: Network, level: int, states: Integers) -> Floats:
+    """Return the log of max_k ρ_k^(n - x_1 - ... - x_k), roughly the chance that the total hits n.
+
+    Every other event is rarer. For other laws the guess is 1. A poor guess only costs time.
+    """
+    if not network.is_jackson:
+        return np.zeros(len(states))
+    return (np.maximum(level - states.cumsum(axis=1), 0) * np.log(network.loads)).max(axis=1)
+
+
+def _from_fresh(equations: Equations, fresh: Floats, guess: Floats, rows: Integers) -> Floats:
+    """Solve, and average over the phases of fresh clocks in the given rows of the lattice."""
+    used = np.flatnonzero(fresh)
+    wanted = np.add.outer(rows * len(fresh), used)
+    logs = solve(equations, np.repeat(guess, len(fresh)), wanted.ravel())
+    return logsumexp(logs[wanted] + np.log(fresh[used]), axis=1)
+
+
+def log_overflow(network: Network, event: Overflow, table: Lattice, rows: Integers) -> Floats:
+    """Return the log probability of overflow from the given rows of the table."""
+    equations, fresh = _equations(network, table, table.successors)
+    guess = _guess(network, event.level, table.states)
+    return np.minimum(_from_fresh(equations, fresh, guess, rows), 0)
+
+
+def log_tail(network: Network, event: Event, table: Lattice) -> Floats:
+    """Return the log of a cycle's mean time at or above the level, over its mean length.
+
+    A cycle runs from one arrival at the empty line to the next.
+    """
+    successors = np.where(table.successors == EMPTY, 0, table.successors)
+    successors[successors == OVERFLOW] = OUTSIDE
+    successors[0, 0] = EMPTY
+    equations, fresh = _equations(network, table, successors)
+    start = table.index([event.start_in(network)])
+
+    def log_time(counted: NDArray[np.bool_], guess: Floats) -> Floats:
+        source = np.repeat(counted, len(fresh)).astype(float)
+        return _from_fresh(equations._replace(source=source), fresh, guess, start)
+
+    counts, guess = event.count(table.states), _guess(network, event.level, table.states)
+    return np.minimum(log_time(counts >= event.level, guess) - log_time(counts >= 0, 0 * guess), 0)
+
+
+def log_product_form_tail(network: Network, event: Event) -> float:
+    """Return the log tail of a Jackson network, whose queues are independent and geometric.
+
+    Count the jobs node by node. After a job at node i, there is a next one at node j ≥ i with
+    probability T[i, j] = (1 - ρ_i) ··· (1 - ρ_(j-1)) ρ_j, so the tail is the first row sum of T^n.
+    Unlike partial fractions, this has no subtraction and no trouble with equal rates.
+    """
+    arrival, services = network.rates[0], network.rates[1 if event.counts_total else -1 :]
+    slowest = services.min()
+    idle = np.log((services - arrival) / services)
+    passed = idle.cumsum() - idle
+    # Logarithms of T over the largest load, raised to the power n by repeated squaring.
+    power = passed - passed[:, None] - np.log1p((services - slowest) / slowest)
+    power[np.tril_indices_from(power, -1)] = -math.inf
+    sums = np.zeros(len(services))
+    for bit in reversed(f"{event.level:b}"):
+        if bit == "1":
+            sums = np.logaddexp.reduce(power + sums, axis=1)
+        power = np.array([np.logaddexp.reduce(row + power.T, axis=1) for row in power])
+    return min(sums[0] - event.level * math.log1p((slowest - arrival) / arrival), 0.0)

@@ -1,0 +1,214 @@
+"""Exact answers, from the linear equations of a Markov chain.
+
+>>> from tandem import Network, TotalOverflow, exact, relative_variance, schemes
+>>> network = Network.jackson(0.1, [0.4, 0.5])
+>>> f"{exact(network, TotalOverflow(60)).value:.8e}"
+'1.12847273e-35'
+>>> round(relative_variance(network, TotalOverflow(2), schemes.Naive()), 6)
+2.0
+
+`exact_solution` gives the probability from every start at once, for plots.
+"""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import _checks
+from .events import Event, Overflow, Tail
+from .markov import chain
+from .markov.linear import Floats
+from .markov.states import Integers, Lattice
+from .markov.truncation import converge
+from .markov.variance import log_relative_variance
+from .network import Network
+from .questions import check_types, settled
+from .results import AccuracyWarning, Probability
+from .schemes.base import JacksonScheme
+
+__all__ = ["Solution", "exact", "exact_solution", "relative_variance"]
+
+
+def _require_phases(network: Network) -> None:
+    for law in network.laws:
+        if not chain.phase_count(law):
+            raise ValueError(
+                f"exact needs laws made of exponential phases (Exponential, Erlang, Gamma of whole "
+                f"shape, HyperExponential), and {law!r} is not one. Use simulate, or grid_solve "
+                "for the total with deterministic arrivals."
+            )
+
+
+def _require_overflow(event: Event, name: str) -> Overflow:
+    if not isinstance(event, Overflow):
+        raise ValueError(
+            f"{name} serves TotalOverflow and LastOverflow, not {event}. For a long-run tail use "
+            "exact, or simulate, whose estimate states its own error."
+        )
+    return event
+
+
+def exact(network: Network, event: Event) -> Probability:
+    """Return the probability of an event, to nine digits however small it is.
+
+    The probability p(x) of overflow from state x solves the first-step equations
+    Σ_j r_j (p(x + v_j) - p(x)) = 0, over the moves v_j that can happen and their rates r_j, with
+    p = 1 at the level and p = 0 where the run ends. A tail comes from the product form, or else
+    from equations of the same kind for the mean times in a busy cycle. A queue without a limit is
+    truncated further and further out, until the answer moves by less than one part in 1e10.
+
+    Parameters
+    ----------
+    network
+        A line of any length whose laws are exponential, Erlang or hyperexponential.
+    event
+        Any overflow or tail.
+
+    Raises
+    ------
+    ValueError
+        For other laws, and past the size limit: 3 million states, or a solve predicted to take
+        over 150 seconds. Use `simulate` then.
+    """
+    if (answer := settled(network, event)) is not None:
+        return answer
+    _require_phases(network)
+    if isinstance(event, Tail) and network.is_jackson and network.first_capacity is None:
+        return Probability(float(chain.log_product_form_tail(network, event)), "exact")
+    start = event.start_in(network)
+
+    def logs(table: Lattice) -> Floats:
+        if isinstance(event, Overflow):
+            return chain.log_overflow(network, event, table, table.index([start]))
+        return chain.log_tail(network, event, table)
+
+    return Probability(float(converge(network, event, start, logs)[0][0]), "exact")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The probability of one overflow from many starts. ``solution[x]`` is a `Probability`.
+
+    Attributes
+    ----------
+    event
+        The overflow.
+    states
+        An (m, d) array of the starts below the level, in lexicographic order. The empty line is
+        left out. With ``until="queue"``, a start whose last queue is empty waits for a job.
+    log
+        The natural logarithm of the probability from each, with fresh clocks.
+    """
+
+    event: Overflow
+    states: Integers
+    log: Floats
+
+    @property
+    def log10(self) -> Floats:
+        """The logarithms to base 10."""
+        return self.log / math.log(10)
+
+    def __getitem__(self, state: Sequence[int] | int) -> Probability:
+        jobs = [_checks.whole(x, "each entry of the state") for x in np.ravel(state)]
+        if len(jobs) == self.states.shape[1]:
+            if self.event.count(jobs) >= self.event.level:
+                return Probability(0.0, "exact", "the count starts at or above the level")
+            if not any(jobs):
+                return Probability(-math.inf, "exact", "the line is empty, so the run has ended")
+            for row in np.flatnonzero((self.states == jobs).all(axis=1)):
+                return Probability(float(self.log[row]), "exact")
+        raise ValueError(f"state={state} is not in {self}. A larger extent gives longer queues.")
+
+    def grid(self) -> Floats:
+        """Return log10 p as an array indexed ``[x_1, x_2, ...]``, NaN where there is no start.
+
+        For two nodes, ``plt.imshow(solution.grid().T, origin="lower")`` draws it.
+        """
+        grid = np.full(self.states.max(axis=0) + 1, np.nan)
+        grid[tuple(self.states.T)] = self.log10
+        return grid
+
+    def __repr__(self) -> str:
+        corner = tuple(self.states.max(axis=0).tolist())
+        return f"Solution({self.event}; {len(self.log):,} states, with queues up to {corner})"
+
+
+def exact_solution(network: Network, event: Overflow, *, extent: int | None = None) -> Solution:
+    """Return the probability of an overflow from every start, each to nine digits.
+
+    Parameters
+    ----------
+    network, event
+        As for `exact`, but not a tail.
+    extent
+        For `LastOverflow`, the most jobs before the last node in the starts that are returned.
+        The default is twice the level, or more if the event's own start has more.
+    """
+    check_types(network, event)
+    _require_overflow(event, "exact_solution")
+    _require_phases(network)
+    start = event.start_in(network)
+    extent = max(2 * event.level, sum(start[:-1])) if extent is None else extent
+    extent = _checks.whole(extent, "extent", minimum=1)
+    if event.level < 2 - (network.nodes > 1 and not event.counts_total):
+        raise ValueError(f"No start lies below level={event.level}: the probability is 1.")
+    if (
+        answer := settled(network, replace(event, start=None, level=max(event.level, 2)))
+    ) is not None:
+        raise ValueError(f"The probability is 0 from every start: {answer.note}.")
+    corner = [0] * network.nodes
+    corner[0], corner[-1] = extent, event.level - 1
+
+    def rows(table: Lattice) -> Integers:
+        shown = event.counts_total | (table.states[:, :-1].sum(axis=1) <= extent)
+        return np.flatnonzero(shown)[1:]
+
+    log, table = converge(
+        network, event, corner, lambda table: chain.log_overflow(network, event, table, rows(table))
+    )
+    return Solution(event, table.states[rows(table)], log)
+
+
+def relative_variance(network: Network, event: Overflow, scheme: JacksonScheme) -> float:
+    """Return the exact variance of one run of a scheme, over the squared probability.
+
+    With p_j and q_j the true and the changed probability of move v_j, the second moment of a
+    run's weight solves M(x) = Σ_j (p_j² / q_j) M(x + v_j). The result is M/p² - 1 at the start, or
+    ``inf`` if that series diverges. The relative error of R runs is its square root over √R.
+
+    Parameters
+    ----------
+    network
+        A Jackson network, within the size limit of `exact`.
+    event
+        An overflow. If it is certain or impossible, the result is 0.
+    scheme
+        A scheme that changes the rates state by state, without splitting runs.
+    """
+    answer = settled(network, event)
+    _require_overflow(event, "relative_variance")
+    advice = "The estimate from simulate has the sample's value as .relative_variance."
+    if not network.is_jackson:
+        raise ValueError(f"relative_variance needs a Jackson network, not {network}. {advice}")
+    if isinstance(scheme, type) or not hasattr(scheme, "check"):
+        raise TypeError(f"scheme must be a scheme such as schemes.Naive(), not {scheme!r}.")
+    if not isinstance(scheme, JacksonScheme):
+        raise ValueError(
+            f"relative_variance needs a scheme that only changes a Jackson network's rates, such "
+            f"as ParekhWalrand, DupuisSezerWang, Miretskiy or Custom, not {scheme!r}. {advice}"
+        )
+    if answer is not None:
+        return 0.0
+    scheme.check(network, event)
+    log = log_relative_variance(
+        network, event, lambda states: scheme.jump_probabilities(network, event, states)
+    )
+    if 709.78 < log < math.inf:
+        text = f"The relative variance is finite, 10^{log / math.log(10):.2f}, but past any float."
+        warnings.warn(text, AccuracyWarning, stacklevel=2)
+        return math.inf
+    return math.exp(log) if log > -60 else 0.0
