@@ -67,9 +67,9 @@ def closed_form(network: Network, event: Event) -> Probability:
     doubts = []
     if max(log - low, high - log) > math.log1p(_TOLERANCE):
         doubts.append(
-            f"The closed form can be far off when the first queue starts empty or nearly so, and "
-            f"for this line a start with {start[0]} there is too few. The true probability is at "
-            f"least {scientific(low, 2)}, and may be as high as {scientific(high, 2)}. "
+            "The closed form can be far off here: the first queue starts empty or nearly so "
+            f"(x1 = {start[0]}), for a line with these loads. The true probability is at least "
+            f"{scientific(low, 2)}, and may be as high as {scientific(high, 2)}. "
             "Use exact or simulate."
         )
         warnings.warn(doubts[0], AccuracyWarning, stacklevel=2)

@@ -103,7 +103,7 @@ def log_formula(rates: ArrayLike, level: int, start: ArrayLike) -> float:
     Notes
     -----
     The terms alternate in sign, and are huge when rates are close. Both troubles are met with
-    extra bits, counted in advance, so that h is right to the rounding of its logarithm.
+    extra bits, counted in advance, so that h has 18 digits before its logarithm is rounded.
     """
     lam, *services = _checked(rates)
     level = _checks.whole(level, "level")
