@@ -9,6 +9,7 @@ from .buijsrogge import Buijsrogge
 from .dupuis_sezer_wang import DupuisSezerWang
 from .guided import Guided
 from .kroese_nicola import KroeseNicola
+from .miretskiy import Miretskiy
 from .simple import Custom, Naive, ParekhWalrand
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "DupuisSezerWang",
     "Guided",
     "KroeseNicola",
+    "Miretskiy",
     "Naive",
     "ParekhWalrand",
     "Scheme",

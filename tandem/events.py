@@ -1,0 +1,140 @@
+"""The ways in which a line can overflow.
+
+An *overflow* is a race, run once from a given start: does a count reach ``level`` before the line
+empties? A *tail* is the long-run fraction of time that a count spends at or above ``level``.
+Every count includes the jobs in service.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _checks
+from .network import Network
+
+__all__ = ["Event", "LastOverflow", "LastTail", "TotalOverflow", "TotalTail"]
+
+
+@dataclass(frozen=True)
+class Event:
+    """What the four kinds of event share: a count of jobs, and a level for it."""
+
+    level: int
+    counts_total: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", _checks.whole(self.level, "level"))
+
+    @property
+    def ends_with_queue(self) -> bool:
+        """Whether a run ends when the last queue empties, not only when the whole line does."""
+        return False
+
+    def count(self, states: ArrayLike) -> NDArray[np.int64]:
+        """Return the count that is compared with the level, for each row of ``states``."""
+        states = np.asarray(states)
+        return states.sum(axis=-1) if self.counts_total else states[..., -1]
+
+    def start_in(self, network: Network) -> tuple[int, ...]:
+        """Return the state in which a run starts. For a tail, that is how a busy cycle starts."""
+        return (1,) + (0,) * (network.nodes - 1)
+
+
+@dataclass(frozen=True)
+class Overflow(Event):
+    """A race between the level and emptiness, from one start."""
+
+    start: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start is not None:
+            jobs = _checks.sequence(self.start, "start", "(60, 0)")
+            start = tuple(_checks.whole(x, f"start at node {j}") for j, x in enumerate(jobs, 1))
+            object.__setattr__(self, "start", start)
+
+    def start_in(self, network: Network) -> tuple[int, ...]:
+        """Return the state in which a run starts, after checking it against the network."""
+        default = super().start_in(network)
+        if self.start is None:
+            return default[::-1] if self.ends_with_queue else default
+        if len(self.start) != network.nodes:
+            raise ValueError(
+                f"start={self.start} has length {len(self.start)}, but the line has "
+                f"{network.nodes} node(s). Give the number of jobs at each node."
+            )
+        if network.first_capacity is not None and self.start[0] > network.first_capacity:
+            raise ValueError(
+                f"start={self.start} puts more jobs at node 1 than "
+                f"first_capacity={network.first_capacity} allows. Lower the one or raise the other."
+            )
+        return tuple(self.start) if any(self.start) else default
+
+
+@dataclass(frozen=True)
+class TotalOverflow(Overflow):
+    """The total number of jobs reaches ``level`` before the line empties.
+
+    Parameters
+    ----------
+    level
+        The number of jobs that counts as overflow.
+    start
+        The jobs at each node, with fresh clocks. The default, which an empty start also means,
+        is one job at the first node.
+    """
+
+    counts_total = True
+
+
+@dataclass(frozen=True)
+class LastOverflow(Overflow):
+    """The last queue reaches ``level`` before the line, or that queue, empties.
+
+    Parameters
+    ----------
+    level, start
+        As for `TotalOverflow`.
+    until
+        With ``"queue"`` the run ends when the last queue empties, and the default start is one job
+        at the last node. A run that starts with that queue empty waits for its first job.
+    """
+
+    until: Literal["system", "queue"] = "system"
+    counts_total = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.until not in ("system", "queue"):
+            raise ValueError(f'until must be "system" or "queue", not {self.until!r}.')
+
+    @property
+    def ends_with_queue(self) -> bool:
+        """Whether ``until`` is ``"queue"``."""
+        return self.until == "queue"
+
+
+@dataclass(frozen=True)
+class Tail(Event):
+    """A long-run fraction of time."""
+
+    def overflow(self) -> Overflow:
+        """Return the event that one busy cycle reaches the level."""
+        return TotalOverflow(self.level) if self.counts_total else LastOverflow(self.level)
+
+
+@dataclass(frozen=True)
+class TotalTail(Tail):
+    """The long-run fraction of time with ``level`` or more jobs in the whole line."""
+
+    counts_total = True
+
+
+@dataclass(frozen=True)
+class LastTail(Tail):
+    """The long-run fraction of time with ``level`` or more jobs in the last queue."""
+
+    counts_total = False

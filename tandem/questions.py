@@ -1,0 +1,91 @@
+"""What every entry point asks first: does this question make sense, and is it settled already?"""
+
+import math
+
+import numpy as np
+
+from .events import Event, Tail
+from .network import Network
+from .results import Probability
+
+__all__: list[str] = []
+
+
+def tie_tolerance(network: Network) -> float:
+    """Return the gap below which two times count as one instant, so that ties survive rounding."""
+    return 1e-9 * max(law.mean for law in network.services)
+
+
+def check_types(network: Network, event: Event) -> None:
+    """Refuse anything but a network and an event."""
+    if not isinstance(network, Network):
+        raise TypeError(
+            f"network must be a Network, such as Network.jackson(1, [2, 3]), not {network!r}."
+        )
+    if not isinstance(event, Event):
+        raise TypeError(f"event must be an event such as TotalOverflow(100), not {event!r}.")
+
+
+def settled(network: Network, event: Event) -> Probability | None:
+    """Check the pair, and return the answer if it is exactly 0 or exactly 1."""
+    check_types(network, event)
+    start = event.start_in(network)
+    if event.level <= (0 if isinstance(event, Tail) else event.count(start)):
+        return Probability(0.0, "exact", "the count starts at or above the level")
+    most = _most_jobs(network, event, start)
+    if most < event.level:
+        return Probability(-math.inf, "exact", f"the count can never exceed {most}")
+    _check_can_empty(network, event)
+    return None
+
+
+def _check_can_empty(network: Network, event: Event) -> None:
+    passage = network.services[-1:] if event.ends_with_queue else network.services
+    shortest, longest_gap = sum(law.low for law in passage), network.arrival.high
+    can_tie = network.arrival.has_atom(longest_gap) and all(x.has_atom(x.low) for x in passage)
+    if shortest > longest_gap + (1 if can_tie else -1) * tie_tolerance(network):
+        raise ValueError(
+            f"This line can never empty: a job needs at least {shortest:g} time units to pass "
+            f"through, and the next one arrives within {longest_gap:g}. So it has no busy cycles. "
+            "A node whose service time is constant and shorter than every gap between arrivals "
+            "only delays jobs: leave it out. Or give the laws the spread that the real times have."
+        )
+
+
+def _most_jobs(network: Network, event: Event, start: tuple[int, ...]) -> float:
+    """Return a bound on the count, or inf. It is attained if the first queue is unbounded."""
+    capacity = network.first_capacity
+    if network.nodes == 1 and capacity is not None and capacity < event.level:
+        return capacity
+    tolerance = tie_tolerance(network)
+    slowest = np.array([law.high for law in network.services])
+    if not event.counts_total and network.nodes > 1:
+        # Jobs leave a node at least its shortest service time apart.
+        spacing = max(law.low for law in network.services[:-1])
+        if slowest[-1] <= spacing + tolerance and not any(start[1:-1]):
+            return start[-1] + 1
+    gap = network.arrival.low
+    if capacity is not None and network.nodes > 1 and slowest[0] > gap + tolerance:
+        spacing = network.services[0].low
+        if slowest[1:].max() <= spacing + tolerance and not any(start[1:]):
+            return capacity + math.ceil((slowest[1:].sum() - tolerance) / spacing)
+    if slowest.max() > gap + tolerance:
+        return math.inf
+    # No backlog can grow. The total is largest when all gaps are shortest and all services longest.
+    free, departures = np.zeros(network.nodes), []
+
+    def admit(node: int, time: float) -> None:
+        for j in range(node, network.nodes):
+            time = free[j] = max(time, free[j]) + slowest[j]
+        departures.append(time)
+
+    for node in reversed(range(network.nodes)):
+        for _ in range(start[node]):
+            admit(node, 0.0)
+    most, gone = sum(start), 0
+    for k in range(1, network.nodes * (sum(start) + 1) + 2):
+        while gone < len(departures) and departures[gone] <= k * gap + tolerance:
+            gone += 1
+        admit(0, k * gap)
+        most = max(most, len(departures) - gone)
+    return most

@@ -1,0 +1,1 @@
+"""The mathematics of each paper, with no simulation and no plotting."""
