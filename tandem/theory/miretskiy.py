@@ -47,7 +47,7 @@ __all__ = [
 def _checked(rates: ArrayLike) -> Floats:
     r = np.asarray(rates, dtype=float)
     if r.shape != (3,) or not (np.isfinite(r).all() and 0 < r[0] < r[1:].min()):
-        raise ValueError(f"rates must be (λ, μ1, μ2) with 0 < λ < min(μ1, μ2), not {rates}.")
+        raise ValueError(f"rates must be (λ, μ1, μ2) with 0 < λ < min(μ1, μ2), not {rates!r}.")
     return r
 
 
@@ -55,7 +55,7 @@ def _gaps(y: ArrayLike) -> tuple[Floats, Floats]:
     """Return how far the corner (0, 1) is to the left of ``y``, and how far above it."""
     points = np.asarray(y, dtype=float)
     if points.shape[-1:] != (2,) or not (np.isfinite(points) & (points >= 0)).all():
-        raise ValueError(f"y must hold pairs (x1/n, x2/n), finite and not negative, not {y}.")
+        raise ValueError(f"y must hold pairs (x1/n, x2/n), finite and not negative, not {y!r}.")
     return points[..., 0], np.maximum(1 - points[..., 1], 0)
 
 
@@ -171,7 +171,7 @@ def cost(rates: ArrayLike, y: ArrayLike) -> Floats:
 
 def _point(y: ArrayLike) -> Floats:
     if np.shape(y) != (2,):
-        raise ValueError(f"y must be one point (x1/n, x2/n), not {y}.")
+        raise ValueError(f"y must be one point (x1/n, x2/n), not {y!r}.")
     return np.asarray(y, dtype=float)
 
 
