@@ -35,7 +35,7 @@ def as_law(law: Any, name: str = "law") -> Law:
             f"Exponential(mean={law}) or Deterministic({law}); Network.jackson takes plain rates."
         )
     if hasattr(law, "freeze"):
-        if law.numargs or type(law).__name__.endswith("_gen"):
+        if law.numargs or type(law).__name__.endswith("_gen"):  # SciPy's own families
             raise TypeError(
                 f"{name} is the family scipy.stats.{law.name}, not one law. Call it with its "
                 "parameters, as in scipy.stats.gamma(2, scale=0.5)."
@@ -63,6 +63,8 @@ def _convert(law: Any, text: str, subject: str) -> Law:
         )
     shapes = (law.dist.shapes or "").replace(",", " ").split()
     values = {"scale": 1.0} | dict(zip([*shapes, "loc", "scale"], law.args)) | law.kwds
+    if family in ("weibull_min", "genpareto") and values["c"] == (family == "weibull_min"):
+        family, shapes = "expon", []  # these are exponential at c = 1 and at c = 0
     if family in ("expon", "gamma", "erlang", "chi2"):
         shape, rate = float(values[shapes[0]]) if shapes else 1.0, 1 / float(values["scale"])
         if family == "chi2":
