@@ -40,7 +40,10 @@ sphinx:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     default_role: py:obj
+    autodoc_default_options: {members: true}
+    autodoc_inherit_docstrings: false
     autodoc_member_order: bysource
     autodoc_typehints: none
+    toc_object_entries: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false
