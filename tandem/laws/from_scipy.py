@@ -26,7 +26,7 @@ _HEAVY = set(
 
 
 def as_law(law: Any, name: str = "law") -> Law:
-    """Return a `Law` unchanged, or convert a frozen ``scipy.stats`` law. Errors mention ``name``."""
+    """Return a `Law` unchanged, or convert a frozen ``scipy.stats`` law. Errors use ``name``."""
     if isinstance(law, Law):
         return law
     if isinstance(law, numbers.Real):

@@ -14,7 +14,7 @@ __all__ = ["Deterministic", "Erlang", "Exponential", "Gamma", "HyperExponential"
 
 
 class _Phased(Law):
-    """A gamma law, scaled by a rate or by a mean. The two are easily mixed up, so both are named."""
+    """A gamma law, scaled by a rate or by a mean. They are easily mixed up, so both are named."""
 
     shape: float
     rate: float
@@ -61,7 +61,7 @@ class Gamma(_Phased):
 
 
 class Erlang(_Phased):
-    """The sum of ``k`` exponential phases. Give the ``rate`` of one phase, or the whole ``mean``."""
+    """The sum of ``k`` exponential phases. Give the ``rate`` of one phase, or the ``mean``."""
 
     k: int
 

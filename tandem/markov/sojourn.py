@@ -78,8 +78,9 @@ def grid_solve(network: Network, event: Event, *, cells: int | None = None) -> G
         or event.start_in(network) != (1, 0)[: network.nodes]
     ):
         raise ValueError(
-            "grid_solve needs deterministic arrivals, one or two unbounded queues and TotalOverflow "
-            f"from its default start, not {event} on {network}. Use exact or simulate."
+            "grid_solve needs deterministic arrivals, one or two unbounded queues and "
+            f"TotalOverflow from its default start, not {event} on {network}. "
+            "Use exact or simulate."
         )
     theta = critical_tilt(network) if max(law.high for law in services) > gap * (1 + 1e-9) else 0.0
     most = _MOST_POINTS[network.nodes] // (level - 1)
@@ -100,7 +101,7 @@ def grid_solve(network: Network, event: Event, *, cells: int | None = None) -> G
     ):
         raise ValueError(
             f"level={level} with cells={cells} is past the grid's limits: "
-            f"{_MOST_POINTS[network.nodes]} points an axis, and 1e-260 for unbounded service times. "
+            f"{_MOST_POINTS[network.nodes]} points an axis, and 1e-260 for unbounded laws. "
             "Lower one of them, or use simulate."
         )
     aligned = lattice is not None and cells % lattice == 0
@@ -149,7 +150,7 @@ def _on_grid(law: Law, step: float, top: int, tilt: float) -> Floats:
     shared = np.bincount(
         np.r_[below, below + 1], np.r_[masses * (1 - share), masses * share], top + 3
     )
-    return shared[:-1]
+    return shared[:-1].astype(float)
 
 
 def _solve(network: Network, level: int, cells: int, theta: float, tie: float) -> float:
@@ -184,7 +185,7 @@ def _solve(network: Network, level: int, cells: int, theta: float, tie: float) -
     inside = t[:, None] <= s
 
     def begin(visits: Floats) -> Floats:
-        """From the work that a job finds, (t - A, s - A), to (t', the start of its last service)."""
+        """From the work that a job finds, (t - A, s - A), to (t', max(t', s - A))."""
         moved = add_first @ visits
         begun = moved * waits
         begun[t, t] = np.einsum("ij,ij->i", moved, lifted)

@@ -1,7 +1,7 @@
 """Buijsrogge, de Boer and Scheinhardt: the tilts and the decay rate of a line with any laws.
 
-Work piles up at node j when gaps between arrivals run short and its services run long. The likeliest
-way is to tilt the gaps by -θ and the services by θ, at the θ where the two normalising constants
+Work piles up at node j when gaps between arrivals run short and its services run long. The
+likeliest way tilts the gaps by -θ and the services by θ, at the θ where the normalising constants
 cancel: Λ_A(-θ) + Λ_j(θ) = 0. The node with the smallest such θ is the bottleneck. It need not be
 the busiest one, since variability counts too.
 
@@ -93,7 +93,7 @@ def _node_tilt(arrival: Law, service: Law) -> float:
 
 
 def _crossing(rising: Callable[[float], float], guess: float, limit: float) -> float:
-    """Return where an increasing function on (0, limit) turns positive, to full relative accuracy."""
+    """Return where an increasing function on (0, limit) turns positive, to the last digit."""
     last = math.nextafter(limit, 0)
     low = high = min(guess, last)
     while rising(high) <= 0:
