@@ -85,25 +85,28 @@ class JacksonScheme(Scheme):
 
 
 class Terms(NamedTuple):
-    """A sum of exponential functions of the queue lengths x and the clocks r, with their tilts.
+    """One term for each node and a last one for none, as functions of the queues x and clocks r.
 
-    Term k is exp(offsets[total, k] + slopes[k]·x + sharpness · tilts[k]·r), and it tilts the
-    arrival law and each service law by ``tilts[k]``. The last row of ``offsets`` serves all larger
-    totals. With ``blend`` the kernel averages the tilts; without, it draws from their mixture,
-    and keeps a term for ``pace`` more events for each unit by which the largest log term leads.
+    Counting from 0, term k is exp(offsets[s, k] + leans[k] x_1 + sharpness tilts[k]·r), where s is
+    the number of jobs at the first k + 1 nodes. It tilts the laws by ``tilts[k]``, which may be
+    non-zero for the arrivals, for node 1, and for node k + 1 or 2, whichever is later.
+
+    With ``blend`` the kernel averages the tilts. Without, it draws from their mixture, and weighs
+    the terms anew after a time of patience[k] (1 + log(largest term / term k)), for the first k
+    other than the largest to run out.
     """
 
     offsets: Floats
-    slopes: Floats
     tilts: Floats
+    leans: Floats | float = 0.0
     sharpness: float = 1.0
     blend: bool = False
-    pace: float = 0.0
+    patience: Floats | float = np.inf
 
     @classmethod
     def fixed(cls, tilts: Floats) -> "Terms":
-        """Return a single term: the same tilts in every state."""
-        return cls(np.zeros((1, 1)), np.zeros((1, len(tilts) - 1)), tilts[None, :])
+        """Return a single term instead: any tilts, the same in every state."""
+        return cls(np.zeros((1, 1)), tilts[None, :])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -90,11 +90,10 @@ class Buijsrogge(TiltingScheme):
         d, theta, gamma = network.nodes, critical_tilt(network), decay_rate(network)
         tilts = np.zeros((d + 1, d + 1))
         tilts[:d, 0] = -theta
-        tilts[:d, 1:] = theta * np.eye(d)[::-1] if self.slopes is None else -np.array(self.slopes)
+        tilts[:d, 1:] = theta * np.eye(d) if self.slopes is None else -np.array(self.slopes)[::-1]
         if d == 1:
             return Terms.fixed(tilts[0])
         epsilon, delta = self.parameters(network, event)
-        sharpness = 1 / (epsilon * event.level)
-        offsets = np.arange(1, d + 2)[None, :] * delta / epsilon
-        slopes = sharpness * gamma * np.tri(d + 1, d, -1)[::-1]
-        return Terms(offsets, slopes, tilts, sharpness, blend=True)
+        sharpness, k = 1 / (epsilon * event.level), np.append(np.arange(d, 0, -1), d + 1)
+        growth = sharpness * gamma * np.outer(np.arange(event.level), k <= d)
+        return Terms(growth + k * delta / epsilon, tilts, sharpness=sharpness, blend=True)

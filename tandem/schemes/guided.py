@@ -27,6 +27,7 @@ __all__ = ["Guided"]
 
 # A node far from being the bottleneck is given at most this multiple of the smallest tilt.
 WIDEST = 4.0
+PATIENCE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,41 +59,54 @@ class Guided(TiltingScheme):
         by_arrivals = -arrival.log_mgf(hurry - thetas)
         gammas = by_arrivals - network.services[0].log_mgf(-hurry)
 
-        offsets, slopes, tilts = (
-            np.zeros((n, d + 1)),
-            np.zeros((d + 1, d)),
-            np.zeros((d + 1, d + 1)),
-        )
-        offsets[:, :d] = _log_shares(gammas, n)
+        offsets, leans, tilts = np.zeros((n, d + 1)), np.zeros(d + 1), np.zeros((d + 1, d + 1))
+        offsets[:, :d] = _log_shares(gammas, _busy(network, thetas, gammas), n)
         for j in reversed(range(d)):
             b = j + int(np.argmin(gammas[j:]))  # the bottleneck from here on sets the pace
             tilts[j, :2] = hurry[b] - thetas[b], -hurry[b]
             tilts[j, j + 1] = tilt_for(network.services[j], gammas[b])
-            slopes[j, j + 1 :] = -gammas[b]
-            slopes[j, 0] = by_arrivals[b] - gammas[b]
-            offsets[:, j] -= slopes[j, 0] * capacity
+            leans[j] = by_arrivals[b] - gammas[b]
+            offsets[:, j] -= leans[j] * capacity
         if capacity < n:  # term 1 only fills the first buffer, and then hands over
             rate = min(by_arrivals[0], by_arrivals[1 + np.argmin(gammas[1:])])
-            full = np.logaddexp.reduce(offsets[capacity, 1:d] + slopes[1:d, 0] * capacity)
-            offsets[:, 0], slopes[0] = full - rate * capacity, rate * np.eye(d)[0]
+            full = np.logaddexp.reduce(offsets[capacity, 1:d] + leans[1:d] * capacity)
+            offsets[:, 0], leans[0] = full - rate * capacity, rate
             tilts[0, :2] = tilt_for(arrival, -rate), tilt_for(network.services[0], rate)
 
         # Cycles are longer, and so hold more chances, the more rarely the other nodes are idle.
         chances = -np.log1p(-np.sort(network.loads)[:-1]).sum()
         offsets[:, d] = min(np.logaddexp.reduce(offsets[0, :d]) + chances, 0.0)
-        return Terms(offsets, slopes, tilts, pace=(d + 1) / gammas.min())
+        growth = -tilts[:d, 0] * (1 - np.array(network.loads))
+        return Terms(offsets, tilts, leans, patience=np.append(PATIENCE / growth, np.inf))
 
 
-def _log_shares(gammas: Floats, level: int) -> Floats:
+def _busy(network: Network, thetas: Floats, gammas: Floats) -> Floats:
+    """Return b_j such that node j holds m or more jobs with a chance near b_j exp(-γ_j (m - 1)).
+
+    Renewal theory gives one value, which is the load for exponential laws. It is lowered for a node
+    too quick to delay a job by as much as that would imply, at the bottleneck's tilt.
+    """
+    busy, theta, gamma = [], thetas[gammas.argmin()], gammas.min()
+    for law, t, g in zip(network.services, thetas, gammas, strict=True):
+        renewal = -math.expm1(-g) * 1e-6 / (law.log_mgf(t) - law.log_mgf(t * (1 - 1e-6)))
+        delay = min(law.log_mgf(theta), gamma)
+        quick = math.exp(max(delay - gamma, -700)) * math.expm1(-delay) / math.expm1(-gamma)
+        busy.append(min(renewal, quick, 0.999))
+    return np.array(busy)
+
+
+def _log_shares(gammas: Floats, busy: Floats, level: int) -> Floats:
     """Return log P(T_(j+1) < m <= T_j) in row level - m and column j - 1.
 
-    T_j is G_j + ... + G_d, for independent geometric variables with ratios exp(-γ_j).
+    T_j is G_j + ... + G_d, for independent G_j with P(G_j >= m) = busy[j] exp(-γ_j (m - 1)).
     """
     jobs = np.arange(level)
     shares, mass = np.empty((level, len(gammas))), np.where(jobs == 0, 0.0, -np.inf)
     for j, gamma in reversed(list(enumerate(gammas))):
         convolved = np.logaddexp.accumulate(mass + gamma * jobs) - gamma * jobs
-        shares[::-1, j], mass = convolved - gamma, convolved + np.log(-np.expm1(-gamma))
+        shares[::-1, j] = convolved = convolved + np.log(busy[j])
+        more = np.append(-np.inf, convolved[:-1]) + np.log(-np.expm1(-gamma))
+        mass = np.logaddexp(mass + np.log1p(-busy[j]), more)
     return shares
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..events import Overflow
 from ..network import Network
 from ..schemes.guided import Guided
-from .plans import Floats, Plan, general_plan, stream
+from .plans import Flag, Floats, Plan, general_plan, stream
 from .tally import Tally
 
 ROUNDS = 6
@@ -34,28 +34,35 @@ def fitted_plan(
     stop, steps = np.zeros(1, np.uint8), 0
     try:
         for number in range(ROUNDS):
-            tally, window = thread.submit(_round, plan, stream(seed, 2, number), stop).result()
+            window = np.zeros((3, int(-plan.table.offsets[0, -1]) + 2))
+            window[1] = -np.inf
+            tally = thread.submit(_learn, plan, window, 1, stream(seed, 2, number), stop).result()
             steps += tally.steps
-            change = _change(tally, window)
             offsets = plan.table.offsets.copy()
-            offsets[:, -1] = min(offsets[0, -1] + change, 0.0)
+            offsets[:, -1] = min(offsets[0, -1] + _change(tally, window), 0.0)
             if abs(offsets[0, -1] - plan.table.offsets[0, -1]) < 1 or number == ROUNDS - 1:
                 break
             plan = replace(plan, table=plan.table._replace(offsets=offsets))
+        if tally.steps < ROUND_STEPS:
+            steps += (
+                thread.submit(_learn, plan, window, -1, stream(seed, 2, ROUNDS), stop)
+                .result()
+                .steps
+            )
     finally:
         stop[0] = 1
     return replace(plan, window=_centres(window)[None, :], pilot_steps=steps)
 
 
-def _round(plan: Plan, bits: np.random.SFC64, stop: np.ndarray) -> tuple[Tally, Floats]:
-    window = np.zeros((3, int(-plan.table.offsets[0, -1]) + 2))
-    window[1] = -np.inf
+def _learn(plan: Plan, window: Floats, rung: int, bits: np.random.SFC64, stop: Flag) -> Tally:
+    """Add runs to the window until enough have reached the rung, or the steps are spent."""
     learner, tally = replace(plan, window=window, budget=ROUND_STEPS), Tally()
-    while window[2, 1] < SETTERS and tally.steps < ROUND_STEPS and not stop[0]:
+    enough = SETTERS if rung == 1 else SETTERS // 2
+    while window[2, rung] < enough and tally.steps < ROUND_STEPS and not stop[0]:
         affordable = ROUND_STEPS * tally.runs // (4 * tally.steps + 1)
-        wanted = (SETTERS - window[2, 1]) * tally.runs / (window[2, 1] + 1) + 16
+        wanted = (enough - window[2, rung]) * tally.runs / (window[2, rung] + 1) + 16
         tally += learner.tally(int(max(min(wanted, 16 * tally.runs, affordable), 8)), bits, stop)
-    return tally, window
+    return tally
 
 
 def _change(tally: Tally, window: Floats) -> float:

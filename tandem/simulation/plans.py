@@ -128,19 +128,22 @@ def general_plan(network: Network, event: Overflow, terms: Terms) -> Plan:
     def rows(wanted: Floats) -> NDArray[np.int64]:
         return first + [np.abs(own - t).argmin() for own, t in zip(tilts, wanted, strict=True)]
 
+    laws = draws.tabulate(network.laws, tilts)
+    places = np.array([rows(wanted) for wanted in [*terms.tilts, np.zeros(network.nodes + 1)]])
     table = general.Table(
         offsets=np.ascontiguousarray(terms.offsets, dtype=float),
-        slopes=np.ascontiguousarray(terms.slopes, dtype=float),
-        clocks=np.ascontiguousarray(terms.sharpness * terms.tilts),
-        rows=np.array([rows(wanted) for wanted in terms.tilts]),
-        plain=rows(np.zeros(network.nodes + 1)),
+        leans=np.full(len(terms.tilts), terms.leans, dtype=float),
+        tilts=np.ascontiguousarray(terms.tilts),
+        sharpness=float(terms.sharpness),
+        patience=np.full(len(terms.tilts), terms.patience),
+        log_mgfs=laws.log_mgfs[places],
+        rows=places,
+        memoryless=np.array([law.exponential_rate is not None for law in network.laws]),
         grid=np.column_stack([first, spans]) if terms.blend else np.empty((0, 2)),
-        pace=terms.pace,
         start=per_node(event.start_in(network)),
         tolerance=tie_tolerance(network),
         **_rules(network, event),
     )
-    laws = draws.tabulate(network.laws, tilts)
     return Plan(table, step_budget(network, event), laws, np.empty((1, 0)))
 
 
