@@ -68,9 +68,8 @@ def closed_form(network: Network, event: Event) -> Probability:
     if max(log - low, high - log) > math.log1p(_TOLERANCE):
         doubts.append(
             "The closed form can be far off here: the first queue starts empty or nearly so "
-            f"(x1 = {start[0]}), for a line with these loads. The true probability is at least "
-            f"{scientific(low, 2)}, and may be as high as {scientific(high, 2)}. "
-            "Use exact or simulate."
+            f"(x1 = {start[0]}), for a line with these loads. The truth may be anywhere from "
+            f"about {scientific(low, 2)} to {scientific(high, 2)}. Use exact or simulate."
         )
         warnings.warn(doubts[0], AccuracyWarning, stacklevel=2)
     return Probability(log, "closed-form approximation", warnings=tuple(doubts))
@@ -101,7 +100,8 @@ def _log_range(
     The lower is proved: h is subharmonic for the real line, so p ≥ (h - h(0))/(1 - h(0)). The upper
     is a rule of thumb, calibrated against the exact solve. With ρ the largest load, fresh chances
     come at a rate of about (1 - ρ) h(0) for each job that the bottleneck has time to work off. They
-    last for the jobs past node 1 and a few mean busy periods, more of them in heavy traffic.
+    last for the jobs past node 1 and a few mean busy periods, more of them in heavy traffic. One
+    h(0) of that is in h already, and the rest counts only if the first chance, h, has failed.
     """
     mp = mpmath.MPContext()  # its numbers neither overflow nor underflow
     log_empty = log_formula(rates, level, [0] * len(start))
@@ -112,5 +112,5 @@ def _log_range(
     rho = max(loads)
     busy_period = (1 / rho - 1) * mp.expm1(-mp.fsum(mp.log1p(-load) for load in loads))
     chances = sum(start[1:]) + (2 - mp.log1p(-rho)) * busy_period
-    high = min(h + (1 - rho) * h_empty * chances, 1)
+    high = min(h - mp.expm1(log) * h_empty * max((1 - rho) * chances - 1, 0), 1)
     return float(mp.log(low)), float(mp.log(high))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import warnings
 
 import numpy as np
@@ -80,6 +81,9 @@ def test_large_errors_always_warn_and_small_ones_seldom(services, level):
         result = quietly(line, level, start)
         errors.append(abs(math.expm1(result.log - solution[start].log)))
         warned.append(bool(result.warnings))
+        for text in result.warnings:  # the range is printed to two digits
+            low, high = map(float, re.search(r"about (\S+) to (\S+)\. ", text).groups())
+            assert 0.95 * low <= solution[start].value <= 1.05 * high
     errors, warned = np.array(errors), np.array(warned)
     assert np.all(warned[errors > 0.05])
     assert np.sum(warned & (errors < 0.001)) <= 0.1 * len(errors)
