@@ -8,8 +8,9 @@ the level if the first buffer is finite and the run ends when the second queue e
 That guide has two faults. It is not harmonic where the second queue is empty (Remark 6), so the
 variance can be infinite for ``until="system"``. And it does not know the level, so it overrates a
 long first queue. ``KroeseNicola(protected=True)``, which is not in the paper, mends both. Its guide
-h is at least the mean of h after one step, and is 1 at the level. Then no weight exceeds h(start),
-and the relative variance is at most h(start)/p - 1.
+h is superharmonic, that is, no less than its mean after one step, and is 1 at the level. Then no
+weight exceeds h(start), and the relative variance is at most h(start)/p - 1. That argument neglects
+the correction beyond the strip on which it is computed; `relative_variance` does not.
 """
 
 import functools
@@ -22,6 +23,7 @@ from scipy.sparse.linalg import splu
 
 from ..events import LastOverflow, Overflow
 from ..markov.states import EMPTY, lattice, possible
+from ..markov.truncation import MOST_STATES
 from ..network import Network
 from ..theory import kroese_nicola as theory
 from ..theory.subsolution import moves
@@ -30,7 +32,6 @@ from .base import Floats, Integers, JacksonScheme
 __all__ = ["KroeseNicola"]
 
 _MARGIN = 12.0  # the strip ends where its correction is below about exp(-12) of the guide
-_MOST_STATES = 2_000_000  # in the strip: about 3 GB of factors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ class KroeseNicola(JacksonScheme):
     >>> network = Network.jackson(1, [2, 3], first_capacity=9)
     >>> event = LastOverflow(100, start=(1, 1), until="queue")
     >>> round(relative_variance(network, event, KroeseNicola()), 1)
-    5.7
+    5.6
     """
 
     protected: bool = False
@@ -71,7 +72,7 @@ class KroeseNicola(JacksonScheme):
 
     def edges(self, network: Network, event: Overflow) -> list[int]:
         """Go beyond every first queue that a run is likely to see."""
-        spread = 20 / math.log(network.rates[1] / network.rates[0])
+        spread = 20 / max(-math.log(network.loads[0]), 0.01)
         return [event.start_in(network)[0] + 5 * event.level // 4 + 40 + int(spread), event.level]
 
     def rates(self, network: Network, event: Overflow, states: Integers) -> Floats:
@@ -85,7 +86,8 @@ class KroeseNicola(JacksonScheme):
         after = np.clip(states[:, None] + moves(2), 0, [width, event.level])
         gain = log_guide[*after.T].T - log_guide[*np.minimum(states, [width, event.level]).T, None]
         left = states[:, 1] if event.ends_with_queue else states.sum(axis=1)
-        return network.rates * np.exp(gain) * np.column_stack([left > -1, left > -1, left > 1])
+        gain[left == 1, 2] = -np.inf  # the guide is 0 where the run is lost
+        return network.rates * np.exp(gain)
 
 
 def _log_envelope(line: Network, level: int) -> Floats:
@@ -119,10 +121,10 @@ def _log_guide(line: Network, event: LastOverflow) -> Floats:
     detour = np.maximum.accumulate((log_g[:, 0] + cost)[::-1])[::-1] - cost
     floor = log_g[:, 0] if event.ends_with_queue else detour
     height = int((log_g[:, :-1] < floor[:, None] + _MARGIN).any(axis=0).sum())
-    if len(log_g) * height > _MOST_STATES:
+    if len(log_g) * height > MOST_STATES:
         raise ValueError(
             f"KroeseNicola(protected=True) would solve for {len(log_g) * height:,} states; the "
-            f"limit is {_MOST_STATES:,}. With so long a first queue, use Miretskiy."
+            f"limit is {MOST_STATES:,}. Lower the level, or use Miretskiy with no first_capacity."
         )
     scale = np.maximum(log_g, floor[:, None])  # h in these units neither overflows nor underflows
     scale[:, 0] = detour
@@ -139,6 +141,8 @@ def _log_guide(line: Network, event: LastOverflow) -> Floats:
         (entries, (inside.nonzero()[0], grid.successors[inside])), 2 * known.shape
     )
     system = sparse.eye_array(len(known), format="csc") - step
-    h = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(known)
+    h = splu(
+        system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    ).solve(known)
     log_g[here] = scale[here] + np.log(h)
     return log_g

@@ -25,7 +25,7 @@ RATES = [
 
 
 def recursion(rates, capacity, eta):
-    """Return the ratios w[k+1]/w[k] from (18), and the last row of G w (None if w turns negative)."""
+    """Return the ratios w[k+1]/w[k] from (18), and the last row of G w (None if w < 0)."""
     lam, mu1, mu2 = map(mpmath.mpf, rates)
     spare, product = mu2 * (1 - eta), mu1 / eta
     ratios = [(lam + spare) / lam]
