@@ -93,7 +93,7 @@ class Terms(NamedTuple):
 
     With ``blend`` the kernel averages the tilts. Without, it draws from their mixture, and weighs
     the terms anew after a time of patience[k] (1 + log(largest term / term k)), for the first k
-    other than the largest to run out.
+    other than the largest to run out, or after ``stretch`` events.
     """
 
     offsets: Floats
@@ -102,6 +102,7 @@ class Terms(NamedTuple):
     sharpness: float = 1.0
     blend: bool = False
     patience: Floats | float = np.inf
+    stretch: int = 256
 
     @classmethod
     def fixed(cls, tilts: Floats) -> "Terms":

@@ -77,7 +77,9 @@ class Guided(TiltingScheme):
         chances = -np.log1p(-np.sort(network.loads)[:-1]).sum()
         offsets[:, d] = min(np.logaddexp.reduce(offsets[0, :d]) + chances, 0.0)
         growth = -tilts[:d, 0] * (1 - np.array(network.loads))
-        return Terms(offsets, tilts, leans, patience=np.append(PATIENCE / growth, np.inf))
+        patience = np.append(PATIENCE / growth, np.inf)
+        jobs = 64 if capacity == n else min(1 + 1 / gammas[1:].min(), 64)  # lost jobs spoil a guide
+        return Terms(offsets, tilts, leans, patience=patience, stretch=int(jobs * (d + 1)))
 
 
 def _busy(network: Network, thetas: Floats, gammas: Floats) -> Floats:

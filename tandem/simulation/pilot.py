@@ -34,7 +34,7 @@ def fitted_plan(
     stop, steps = np.zeros(1, np.uint8), 0
     try:
         for number in range(ROUNDS):
-            window = np.zeros((3, int(-plan.table.offsets[0, -1]) + 2))
+            window = np.zeros((3, int(-1.25 * plan.table.offsets[0, -1]) + 50))
             window[1] = -np.inf
             tally = thread.submit(_learn, plan, window, 1, stream(seed, 2, number), stop).result()
             steps += tally.steps

@@ -117,34 +117,31 @@ def jackson_plan(network: Network, event: Overflow, scheme: JacksonScheme) -> Pl
 
 def general_plan(network: Network, event: Overflow, terms: Terms) -> Plan:
     """Return the plan for the general kernel, without a window."""
-    tilts = [np.union1d(column, [0.0]) for column in terms.tilts.T]
-    if terms.blend:
-        tilts = [np.linspace(own[0], own[-1], GRID + 1) if len(own) > 1 else own for own in tilts]
-    spans = [(len(own) - 1) / (np.ptp(own) or 1.0) for own in tilts]
-    if terms.blend:  # the true law, which a grid may step over, gets a row of its own
-        tilts = [np.append(own, 0.0) for own in tilts]
+    wanted = np.vstack([terms.tilts, np.zeros(network.nodes + 1)]).T
+    tilts = [np.unique(own) for own in wanted]
+    if terms.blend:  # an even grid through 0, so that averaging rows averages tilts
+        steps = np.ptp(wanted, axis=1) / GRID
+        ends = [np.trunc(own[[0, -1]] / step * (1 + 1e-9)) for own, step in zip(tilts, steps)]
+        tilts = [step * np.arange(low, high + 1) for step, (low, high) in zip(steps, ends)]
     first = np.cumsum([0] + [len(own) for own in tilts[:-1]])
-
-    def rows(wanted: Floats) -> NDArray[np.int64]:
-        return first + [np.abs(own - t).argmin() for own, t in zip(tilts, wanted, strict=True)]
-
+    nearest = [np.abs(own - ts[:, None]).argmin(axis=1) for own, ts in zip(tilts, wanted)]
+    places = first + np.column_stack(nearest)
     laws = draws.tabulate(network.laws, tilts)
-    places = np.array([rows(wanted) for wanted in [*terms.tilts, np.zeros(network.nodes + 1)]])
     table = general.Table(
         offsets=np.ascontiguousarray(terms.offsets, dtype=float),
         leans=np.full(len(terms.tilts), terms.leans, dtype=float),
         tilts=np.ascontiguousarray(terms.tilts),
         sharpness=float(terms.sharpness),
         patience=np.full(len(terms.tilts), terms.patience),
+        stretch=terms.stretch,
         log_mgfs=laws.log_mgfs[places],
-        rows=places,
+        rows=places.astype(float),
         memoryless=np.array([law.exponential_rate is not None for law in network.laws]),
-        grid=np.column_stack([first, spans]) if terms.blend else np.empty((0, 2)),
         start=per_node(event.start_in(network)),
         tolerance=tie_tolerance(network),
         **_rules(network, event),
     )
-    return Plan(table, step_budget(network, event), laws, np.empty((1, 0)))
+    return Plan(table, step_budget(network, event), laws)
 
 
 def _rules(network: Network, event: Overflow) -> dict[str, Any]:
