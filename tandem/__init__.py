@@ -9,14 +9,16 @@ Describe a `Network` and an event, then ask `exact`, `closed_form`, `simulate` o
 """
 
 from . import schemes
+from .decay import decay_rate
 from .events import LastOverflow, LastTail, TotalOverflow, TotalTail
 from .formula import closed_form
 from .laws import Deterministic, Empirical, Erlang, Exponential, Gamma, HyperExponential, Uniform
 from .markov.sojourn import grid_solve
 from .network import Network
 from .results import AccuracyWarning, Estimate, Probability
-from .solving import exact, exact_solution, relative_variance
 from .simulation import sample_path, simulate
+from .sizing import Sizing, size_buffer
+from .solving import exact, exact_solution, relative_variance
 
 __all__ = [
     "AccuracyWarning",
@@ -31,10 +33,12 @@ __all__ = [
     "LastTail",
     "Network",
     "Probability",
+    "Sizing",
     "TotalOverflow",
     "TotalTail",
     "Uniform",
     "closed_form",
+    "decay_rate",
     "exact",
     "exact_solution",
     "grid_solve",
@@ -42,4 +46,5 @@ __all__ = [
     "sample_path",
     "schemes",
     "simulate",
+    "size_buffer",
 ]
