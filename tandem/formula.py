@@ -50,7 +50,7 @@ def closed_form(network: Network, event: Event) -> Probability:
     -------
     Probability
         The formula's value, right to the rounding of ``.log``. That is nine digits or more down to
-        about 1e-3000000, and sixteen digits of the logarithm below it.
+        about 1e-3000000. Below that a double cannot hold them, and the result's note says so.
 
     Warns
     -----
@@ -72,7 +72,8 @@ def closed_form(network: Network, event: Event) -> Probability:
             f"about {scientific(low, 2)} to {scientific(high, 2)}. Use exact or simulate."
         )
         warnings.warn(doubts[0], AccuracyWarning, stacklevel=2)
-    return Probability(log, "closed-form approximation", warnings=tuple(doubts))
+    note = "so small that only its logarithm has nine digits" if log < -7e6 else ""
+    return Probability(log, "closed-form approximation", note, tuple(doubts))
 
 
 def _check_domain(network: Network, event: Event) -> None:

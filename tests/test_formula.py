@@ -38,6 +38,8 @@ def test_far_below_the_range_of_a_double():
     result = closed_form(LINE, TotalOverflow(10**6, (1000, 0)))
     assert result.value == 0
     assert result.log10 == pytest.approx(math.log10(4) * (1 - 999_000), abs=3e-10, rel=0)
+    assert not result.note
+    assert "logarithm" in repr(closed_form(LINE, TotalOverflow(10**12, (1000, 0))))
 
 
 def test_an_empty_first_queue_warns_in_all_three_places():
