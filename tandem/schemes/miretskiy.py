@@ -158,7 +158,8 @@ class Miretskiy(JacksonScheme):
 
         # The other two act on the fan of lines through (0, 1) on which (11) applies. Each line is
         # known by y1 / (1 - y2 + bend·y1): where it meets the axis, if the bend is 0.
-        bend, low = (0, a) if rates[2] < rates[1] else (1, 0)
+        bend = int(rates[1] <= rates[2])
+        low = 0 if bend and self.interior == "triangles" else a / (1 + bend * a)
         width = 1 / (a + bend) - low
 
         def simplified(y: Floats) -> Floats:
@@ -166,9 +167,9 @@ class Miretskiy(JacksonScheme):
             line = np.divide(y[:, :1], below, out=np.full_like(below, np.inf), where=below > 0)
             across = np.clip(np.round((line - low) / width, 12), 0, 1)
             if self.interior == "interpolated":
-                return (1 - across) * optimal((low, 0)) + across * far
+                return (1 - across) * swapped + across * far
             middle = low + width * (np.floor(across * self.triangles) + 0.5) / self.triangles
-            inside = (across < 1) & ((across > 0) | bool(bend))
+            inside = (across < 1) & ((across > 0) | (low == 0))
             foot = np.where(inside, middle, 0) / np.where(inside, 1 - bend * middle, 1)
             return optimal(np.where(inside, foot * [1, 0], y))
 

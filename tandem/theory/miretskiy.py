@@ -60,7 +60,7 @@ def _gaps(y: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def alpha(rates: ArrayLike) -> float:
-    """Return α1 of (13) or α2 of (17), whichever applies: |μ1 - μ2| / (max(μ1, μ2) - λ)."""
+    """Return α1 of (13) or α2 of (17), whichever applies: ``|μ1 - μ2| / (max(μ1, μ2) - λ)``."""
     lam, mu1, mu2 = _checked(rates)
     return float(abs(mu1 - mu2) / (max(mu1, mu2) - lam))
 
