@@ -17,13 +17,22 @@ parse:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx_proof
-    - sphinx_exercise
-    - sphinx-mathjax-offline
   config:
+    # Jupyter Book's own list, less Thebe and comments, which are for other hosts' services.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinxcontrib.bibtex
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_proof
+      - sphinx_exercise
+      - sphinx-mathjax-offline
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
@@ -38,12 +47,13 @@ sphinx:
     nb_execution_show_tb: true
     nb_execution_raise_on_error: true
     bibtex_reference_style: author_year
-    bibtex_default_style: plain
+    bibtex_default_style: alpha
     default_role: py:obj
     autodoc_default_options: {members: true}
     autodoc_inherit_docstrings: false
     autodoc_member_order: bysource
     autodoc_typehints: none
     toc_object_entries: false
+    napoleon_attr_annotations: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false

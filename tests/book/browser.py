@@ -26,7 +26,8 @@ UNFOLD = """() => {
 CONTENT = r"""() => {
     const all = selector => [...document.querySelectorAll(selector)];
     const prose = document.body.cloneNode(true);
-    prose.querySelectorAll('pre, code, mjx-container, script, style').forEach(e => e.remove());
+    prose.querySelectorAll('pre, code, .sig, mjx-container, script, style')
+        .forEach(e => e.remove());
     const near = sign => prose.textContent.match(RegExp(`.{0,30}(${sign.source}).{0,30}`, 'g'));
     return [
         ...(near(/\$|\\[a-zA-Z(\[]|[_^]\{/) ?? []).map(text => `raw TeX: ${text}`),

@@ -125,13 +125,14 @@ def main(output):
         pdf = tab.pdf(**options)
     if page_numbers(pdf) != pages:
         sys.exit("The page numbers moved between the two printings.")
-    writer = PdfWriter(clone_from=io.BytesIO(pdf))
+    writer = PdfWriter(io.BytesIO(pdf), incremental=True)
     chapter = None
     for depth, title, name in headings:
-        if depth == "h1":
-            chapter = writer.add_outline_item(title, pages[name], is_open=False)
-        else:
-            writer.add_outline_item(title, pages[name], parent=chapter)
+        parent = None if depth == "h1" else chapter
+        item = writer.add_outline_item(
+            title=title, page_number=pages[name], parent=parent, is_open=False
+        )
+        chapter = parent or item
     writer.page_mode = "/UseOutlines"
     writer.write(output)
     print(f"{output}: {len(writer.pages)} pages")

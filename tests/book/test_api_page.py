@@ -23,7 +23,7 @@ def public():
 
 def missing_from(page):
     shown = []
-    for kind, name in re.findall(r"^\.\. auto(\w+):: (\S+)", page, re.MULTILINE):
+    for kind, name in re.findall(r"^\.\. auto(\w+):: ([\w.]+)", page, re.MULTILINE):
         shown.append(pkgutil.resolve_name(name))
         if kind == "module":
             shown += exported(name).values()

@@ -141,7 +141,7 @@ FOR_EVERY_CHAPTER = FOR_EVERY_NOTEBOOK | {
     "page", [p for p in PAGES if p in CHAPTERS or source(p).suffix == ".ipynb"]
 )
 def test_notebook(page):
-    notebook = nbformat.read(ROOT / f"{page}.ipynb", as_version=4)
+    notebook = nbformat.reads((ROOT / f"{page}.ipynb").read_text(encoding="utf-8"), as_version=4)
     nbformat.validate(notebook)
     rules = FOR_EVERY_CHAPTER if page in CHAPTERS else FOR_EVERY_NOTEBOOK
     faults = [f"{rule.__name__}: {fault}" for rule in rules for fault in rule(notebook)]
