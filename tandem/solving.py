@@ -13,14 +13,14 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from . import _checks
-from .events import Event, Overflow, Tail
+from .events import Event, Overflow
 from .markov import chain
-from .markov.linear import Floats
+from .markov.dissection import Floats
 from .markov.states import Integers, Lattice
 from .markov.truncation import converge
 from .markov.variance import log_relative_variance
@@ -34,7 +34,7 @@ __all__ = ["Solution", "exact", "exact_solution", "relative_variance"]
 
 def _require_phases(network: Network) -> None:
     for law in network.laws:
-        if not chain.phase_count(law):
+        if not chain.phase_shapes(law):
             raise ValueError(
                 f"exact needs laws made of exponential phases (Exponential, Erlang, Gamma of whole "
                 f"shape, HyperExponential), and {law!r} is not one. Use simulate, or grid_solve "
@@ -70,20 +70,21 @@ def exact(network: Network, event: Event) -> Probability:
     Raises
     ------
     ValueError
-        For other laws, and past the size limit: 3 million states, or a solve predicted to take
-        over 150 seconds. Use `simulate` then.
+        For other laws, and past the size limit: 4 million states, or a solve predicted to take
+        over 40 seconds. For the total in a Jackson network that is a level of about 2,300 with two
+        nodes, 110 with three, 35 with four, 15 with six and 8 with ten. Use `simulate` then.
     """
     if (answer := settled(network, event)) is not None:
         return answer
     _require_phases(network)
-    if isinstance(event, Tail) and network.is_jackson and network.first_capacity is None:
+    if chain.has_product_form(network, event):
         return Probability(float(chain.log_product_form_tail(network, event)), "exact")
     start = event.start_in(network)
 
-    def logs(table: Lattice) -> Floats:
+    def logs(table: Lattice, dense: bool) -> Floats:
         if isinstance(event, Overflow):
-            return chain.log_overflow(network, event, table, table.index([start]))
-        return chain.log_tail(network, event, table)
+            return chain.log_overflow(network, event, table, table.index([start]), dense)
+        return chain.log_tail(network, event, table, dense)
 
     return Probability(float(converge(network, event, start, logs)[0][0]), "exact")
 
@@ -154,12 +155,13 @@ def exact_solution(network: Network, event: Overflow, *, extent: int | None = No
     start = event.start_in(network)
     extent = max(2 * event.level, sum(start[:-1])) if extent is None else extent
     extent = _checks.whole(extent, "extent", minimum=1)
-    if event.level < 2 - (network.nodes > 1 and not event.counts_total):
-        raise ValueError(f"No start lies below level={event.level}: the probability is 1.")
-    if (
-        answer := settled(network, replace(event, start=None, level=max(event.level, 2)))
-    ) is not None:
-        raise ValueError(f"The probability is 0 from every start: {answer.note}.")
+    if event.level < (2 if event.counts_total or network.nodes == 1 else 1):
+        raise ValueError(f"No start lies below level={event.level}, so the probability is 1.")
+    if network.nodes == 1 and (network.first_capacity or event.level) < event.level:
+        raise ValueError(
+            f"The probability is 0 from every start: first_capacity={network.first_capacity} "
+            f"keeps the only queue below level={event.level}."
+        )
     corner = [0] * network.nodes
     corner[0], corner[-1] = extent, event.level - 1
 
@@ -167,9 +169,10 @@ def exact_solution(network: Network, event: Overflow, *, extent: int | None = No
         shown = event.counts_total | (table.states[:, :-1].sum(axis=1) <= extent)
         return np.flatnonzero(shown)[1:]
 
-    log, table = converge(
-        network, event, corner, lambda table: chain.log_overflow(network, event, table, rows(table))
-    )
+    def logs(table: Lattice, dense: bool) -> Floats:
+        return chain.log_overflow(network, event, table, rows(table), dense)
+
+    log, table = converge(network, event, corner, logs)
     return Solution(event, table.states[rows(table)], log)
 
 

@@ -15,23 +15,29 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import logsumexp
 
-from ..events import Event, Overflow
+from ..events import Event, Overflow, Tail
 from ..laws import GammaMixture, Law
 from ..network import Network
-from .linear import Equations, Floats, solve
+from .dissection import Floats
+from .linear import Equations, solve
 from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, Lattice
 
 __all__: list[str] = []
 
 
-def phase_count(law: Law) -> int:
-    """Return the number of exponential phases of a law, or 0 if it is not made of them."""
+def phase_shapes(law: Law) -> list[int]:
+    """Return the number of phases in each Erlang law of a mixture; none for any other law."""
     mixture = law.mixture
     if law.exponential_rate is not None:
-        return 1
+        return [1]
     if isinstance(mixture, GammaMixture) and not mixture.shift and not (mixture.shapes % 1).any():
-        return int(mixture.shapes.sum())
-    return 0
+        return [int(shape) for shape in mixture.shapes]
+    return []
+
+
+def has_product_form(network: Network, event: Event) -> bool:
+    """Return whether the event is a tail of a line whose queues are independent in the long run."""
+    return isinstance(event, Tail) and network.is_jackson and network.first_capacity is None
 
 
 class _Clock(NamedTuple):
@@ -53,10 +59,11 @@ def _clock(law: Law, unit: float) -> _Clock:
     return _Clock(first, onward - rings, rings)
 
 
-def _equations(network: Network, table: Lattice, successors: Integers) -> tuple[Equations, Floats]:
+def _equations(network: Network, table: Lattice, dense: bool) -> tuple[Equations, Floats]:
     """Return the equations for the chance of OVERFLOW, and the law of fresh phases."""
     unit = 2.0 ** round(math.log2(network.arrival.mean))
     clocks = [_clock(law, unit) for law in network.laws]
+    successors = table.successors
     sizes, here = [len(clock.first) for clock in clocks], np.arange(len(successors))
     phases = np.arange(math.prod(sizes))
     leak, source = np.zeros((2, len(here), len(phases)))
@@ -83,9 +90,11 @@ def _equations(network: Network, table: Lattice, successors: Integers) -> tuple[
         leak[after < 0] += clock.rings[own]
         source[after == OVERFLOW] += clock.rings[own]
     rates, rows, columns = map(np.concatenate, zip(*entries))
-    matrix = sparse.coo_array((rates, (rows, columns)), shape=(leak.size, leak.size))
+    moved = rows != columns
+    matrix = sparse.coo_array((rates[moved], (rows[moved], columns[moved])), (leak.size,) * 2)
+    places = np.repeat(table.states, len(phases), axis=0) if dense else None
     fresh = functools.reduce(np.kron, [clock.first for clock in clocks])
-    return Equations(matrix, leak.ravel(), source.ravel()), fresh
+    return Equations(matrix, leak.ravel(), source.ravel(), places), fresh
 
 
 def _guess(network: Network, level: int, states: Integers) -> Floats:
@@ -103,25 +112,26 @@ def _from_fresh(equations: Equations, fresh: Floats, guess: Floats, rows: Intege
     used = np.flatnonzero(fresh)
     wanted = np.add.outer(rows * len(fresh), used)
     logs = solve(equations, np.repeat(guess, len(fresh)), wanted.ravel())
-    return logsumexp(logs[wanted] + np.log(fresh[used]), axis=1)
+    return logsumexp(logs.reshape(wanted.shape) + np.log(fresh[used]), axis=1)
 
 
-def log_overflow(network: Network, event: Overflow, table: Lattice, rows: Integers) -> Floats:
+def log_overflow(
+    network: Network, event: Overflow, table: Lattice, rows: Integers, dense: bool
+) -> Floats:
     """Return the log probability of overflow from the given rows of the table."""
-    equations, fresh = _equations(network, table, table.successors)
+    equations, fresh = _equations(network, table, dense)
     guess = _guess(network, event.level, table.states)
     return np.minimum(_from_fresh(equations, fresh, guess, rows), 0)
 
 
-def log_tail(network: Network, event: Event, table: Lattice) -> Floats:
+def log_tail(network: Network, event: Event, table: Lattice, dense: bool) -> Floats:
     """Return the log of a cycle's mean time at or above the level, over its mean length.
 
     A cycle runs from one arrival at the empty line to the next.
     """
     successors = np.where(table.successors == EMPTY, 0, table.successors)
-    successors[successors == OVERFLOW] = OUTSIDE
     successors[0, 0] = EMPTY
-    equations, fresh = _equations(network, table, successors)
+    equations, fresh = _equations(network, table._replace(successors=successors), dense)
     start = table.index([event.start_in(network)])
 
     def log_time(counted: NDArray[np.bool_], guess: Floats) -> Floats:

@@ -1,12 +1,12 @@
-"""Solve the first-step equations of a chain, with small *relative* error in every unknown.
+"""Solve the first-step equations of a chain, with a small *relative* error in every unknown.
 
-Each problem in this package has the form
+With ``leak`` the rate of leaving the table of states, the equations are
 
-    leak[i] x[i] = source[i] + Σ_j rates[i, j] (x[j] - x[i]),
+    leak[i] x[i] = source[i] + Σ_j rates[i, j] (x[j] - x[i]).
 
-where ``leak`` is the rate of leaving the table of states. Three things keep x accurate.
+Three things keep x accurate.
 
-1. The matrix is an M-matrix. Eliminated without row exchanges, its off-diagonal entries and the
+1. Their matrix is an M-matrix. Eliminated without row exchanges, its off-diagonal entries and the
    solution are sums of terms of one sign, so a tiny unknown is not swamped by a large one.
 2. The unknowns are y = x / 2^e, with e from a guess. Where y underflows all the same, the guess
    is lowered and the solve repeated.
@@ -15,83 +15,72 @@ where ``leak`` is the rate of leaving the table of states. Three things keep x a
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from .dissection import Dissection, Floats
+from .states import Integers
+
 __all__: list[str] = []
 
-Floats = NDArray[np.float64]
-
 #: Scaled unknowns are trusted between this and its reciprocal, well inside a double's range.
-_TINY = 1e-270
+TINY = 1e-270
 
 
 class Equations(NamedTuple):
-    """The equations above. Entries on the diagonal of ``rates`` have no effect."""
+    """The equations above, with no rate from a state to itself. ``places`` is for `factorise`."""
 
     rates: sparse.coo_array
     leak: Floats
     source: Floats
+    places: Integers | None
 
 
-class Diverges(ArithmeticError):
-    """The series that the equations stand for has no finite sum."""
+def factorise(steps: sparse.csc_array, places: Integers | None) -> Callable[[Floats], Floats]:
+    """Return the function from b to the x with x = steps @ x + b.
 
-
-def solve(equations: Equations, guess: Floats, wanted: NDArray[np.intp] | slice) -> Floats:
-    """Return log x, given a guess of it that may be far too high, but not far too low.
-
-    Entries outside ``wanted`` may be mere upper bounds.
-
-    Raises
-    ------
-    OverflowError
-        If the guess is too low by hundreds of decades.
-    Diverges
-        If no positive solution exists, which needs a negative leak.
+    Given the queue lengths in each state as ``places``, eliminate by nested dissection.
     """
+    if places is not None:
+        return Dissection(steps, places).solve
+    matrix = sparse.eye_array(steps.shape[0], format="csc") - steps
+    options = {"SymmetricMode": True}  # with the threshold of 0: always pivot on the diagonal
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=4, options=options).solve
+
+
+def solve(equations: Equations, guess: Floats, wanted: Integers) -> Floats:
+    """Return log x in the wanted rows, given a guess that may be far too high but not too low."""
     while True:
-        exponents = np.rint(guess / math.log(2)).astype(np.int64)
-        with np.errstate(all="ignore"):
+        exponents = np.rint(guess / math.log(2)).astype(np.int32)
+        with np.errstate(under="ignore"):
             scaled = _solve_scaled(equations, exponents)
-        # x + tiny · 2^e is superharmonic if 2^e is, so the next pass cannot overflow either.
-        guess = np.log(scaled + _TINY * 1e-20) + exponents * math.log(2)
-        if scaled[wanted].min() > _TINY:
-            return guess
+        # If 2^e bounds the average of its neighbours then so does x + c · 2^e. So the next scaled
+        # matrix is again like a chain's, and nothing in it can overflow.
+        guess = np.log(scaled + TINY * 1e-20) + exponents * math.log(2)
+        if scaled[wanted].min() > TINY:
+            return guess[wanted]
 
 
-def _solve_scaled(equations: Equations, exponents: NDArray[np.int64]) -> Floats:
+def _solve_scaled(equations: Equations, exponents: Integers) -> Floats:
     """Return x / 2^exponents. Scaling by powers of two adds no rounding error."""
-    size, (rows, columns) = len(exponents), equations.rates.coords
-    rates = np.where(rows == columns, 0.0, equations.rates.data)
+    size, (rows, columns), rates = len(exponents), equations.rates.coords, equations.rates.data
     out = equations.leak + np.bincount(rows, rates, size)
-    if out.min() <= 0:
-        raise Diverges
     shifts = exponents[columns] - exponents[rows]
     source = np.ldexp(equations.source / out, -exponents)
     steps = sparse.csc_array((np.ldexp(rates / out[rows], shifts), (rows, columns)), (size, size))
-    try:
-        factors = splu(
-            sparse.eye_array(size, format="csc") - steps,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
-    except RuntimeError as error:  # a pivot that is not a number
-        raise OverflowError from error
-    y = factors.solve(source)
-    if not np.abs(y).max() < 1 / _TINY:
-        raise OverflowError
-    if y.min() < 0:  # a pivot was negative
-        raise Diverges
-    for _ in range(20):
-        flows = rates * (np.ldexp(y[columns], shifts) - y[rows])
-        change = factors.solve(source + (np.bincount(rows, flows, size) - equations.leak * y) / out)
+    inverse = factorise(steps, equations.places)
+    y = inverse(source)
+    for _ in range(30):
+        flows = np.bincount(rows, rates * (np.ldexp(y[columns], shifts) - y[rows]), size)
+        change = inverse(source + (flows - equations.leak * y) / out)
         y = np.maximum(y + change, 0)
-        if (np.abs(change) <= 1e-12 * (y + _TINY)).all():
-            break
-    return y
+        if (np.abs(change) <= 1e-11 * (y + TINY)).all():
+            return y
+    raise ValueError(
+        "The rates of this line are too far apart, or its loads too close to 1, for an exact "
+        "solve in double precision. Leave out a node or phase that takes next to no time."
+    )

@@ -82,12 +82,11 @@ def lattice(
     strides = np.cumprod([1] + [edge + 1 for edge in most[:0:-1]], dtype=kind)[::-1].copy()
     keys = states @ strides
     d, count, can_happen = network.nodes, event.count(states), possible(network, states)
-    successors = np.empty((len(states), d + 1), dtype=np.int64)
+    full, successors = states.sum(axis=1) == total, np.empty((len(states), d + 1), dtype=np.int64)
     for j, move in enumerate(moves(d)):
         after = np.searchsorted(keys, keys + move @ strides)
         if j < d:
-            after[states[:, j] == most[j]] = OUTSIDE
-            after[states.sum(axis=1) + move.sum() > total] = OUTSIDE
+            after[(states[:, j] == most[j]) | (full & (j == 0))] = OUTSIDE
         else:
             after[(states[:, -1] if event.ends_with_queue else states.sum(axis=1)) == 1] = EMPTY
         after[count + event.count(move) >= event.level] = OVERFLOW

@@ -1,4 +1,15 @@
-"""The exact variance of an importance-sampling run, from the second-moment equations."""
+"""The exact variance of one importance-sampling run.
+
+Let h be the overflow probability, and p_j and q_j the true and the changed probability of move
+v_j. The scheme with no variance would use q*_j = p_j h(x + v_j) / h(x). Subtract h² from the
+second-moment equations and divide by it. The relative variance u then solves
+
+    u(x) = Σ_j (q*_j - q_j)² / q_j + Σ_j (q*_j² / q_j) u(x + v_j),
+
+with u = 0 where the run ends. No term is negative, so a tiny u is as accurate as a huge one. The
+matrix is no longer that of a chain, and the series that u stands for may diverge. It converges
+exactly when the equations have a positive solution on the states that a run can reach.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,53 +21,98 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..events import Overflow
 from ..network import Network
 from .chain import log_overflow
-from .linear import Diverges, Equations, Floats, solve
-from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, Lattice
-from .truncation import cut_at, margins
+from .dissection import Floats
+from .linear import TINY, factorise
+from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, lattice
+from .truncation import TooLarge, Truncation, first_margin, reach, truncate, truncations
 
 __all__: list[str] = []
 
 Jumps = Callable[[Integers], tuple[Floats, Floats]]
 
 
-def _log_on_table(network: Network, event: Overflow, table: Lattice, jumps: Jumps) -> float:
+def _log_moments(best: Floats, q: Floats, after: Integers, places: Integers | None) -> Floats:
+    """Return log u in every state, or inf. Move j leads from state i to ``after[i, j]``.
+
+    If u overflows a double, it needs scaling by a guess. The logarithm of a moment of order 1 + t
+    is nearly proportional to t, so lower moments supply the guess, in steps up to t = 1.
+    """
+    size, (rows, moves) = len(q), np.nonzero((after >= 0) & (q > 0))
+    columns, log_q = after[rows, moves], np.log(np.where(q > 0, q, 1))
+    log_ratios, log_errors = np.log(best) - log_q, np.log(np.abs(best - q) + 1e-30 * q) - log_q
+    done, step, slope = 0.0, 1.0, np.zeros(size)
+    while step > 1e-4:
+        t = min(done + step, 1.0)
+        guess = t * slope
+        weights = np.exp((log_q + (1 + t) * log_ratios)[rows, moves] + guess[columns] - guess[rows])
+        source = np.exp(log_q + (1 + t) * log_errors - guess[:, None]).sum(axis=1)
+        try:
+            inverse = factorise(sparse.csc_array((weights, (rows, columns)), (size, size)), places)
+            y = inverse(source)
+        except RuntimeError:  # the sparse solver met a pivot that is not a number
+            y = np.full(size, math.nan)
+        if (np.isfinite(y) & (y < 0)).any():
+            break
+        if not (TINY < y.min() and y.max() < 1 / TINY):
+            step /= 2
+        elif (inverse(y) > 1e14 * y).any():  # within rounding of diverging
+            break
+        elif t == 1:
+            return np.log(y) + guess
+        else:
+            done, step, slope = t, 2 * step, np.maximum(np.log(y) + guess, 0) / t
+    return np.full(size, math.inf)
+
+
+def _on_table(truncation: Truncation, jumps: Jumps) -> tuple[Integers, Floats]:
+    """Return the states that a run can reach, and log u if a run that leaves the table is lost."""
+    network, event, table = truncation.network, truncation.event, lattice(*truncation)
     after = np.where(table.successors == OUTSIDE, EMPTY, table.successors)
-    size = len(after)
     rows, moves = np.nonzero(after >= 0)
-    graph = sparse.csr_array((np.ones(len(rows)), (rows, after[rows, moves])), (size, size))
+    graph = sparse.csr_array((np.ones(len(rows)), (rows, after[rows, moves])), (len(after),) * 2)
     start = int(table.index(event.start_in(network)))
-    reached = breadth_first_order(graph, start, return_predecessors=False)
-    log_h = log_overflow(network, event, table._replace(successors=after), reached)
-    p, q = jumps(table.states[reached])
-    renumber = np.arange(size)
-    renumber[reached] = np.arange(len(reached))
-    after = after[reached]
-    after = np.where(after >= 0, renumber[np.maximum(after, 0)], after)
-    log_next = np.where(
-        after >= 0, log_h[np.maximum(after, 0)], np.where(after == OVERFLOW, 0, -np.inf)
-    )
+    reached = np.sort(breadth_first_order(graph, start, return_predecessors=False))
+    table = table._replace(successors=after)
+    log_h = log_overflow(network, event, table, reached, truncation.dense)
+    states, after = table.states[reached], after[reached]
+    after = np.where(after >= 0, np.searchsorted(reached, after), after)
+    log_next = np.select([after >= 0, after == OVERFLOW], [log_h[after.clip(0)], 0], -math.inf)
+    p, q = jumps(states)
     with np.errstate(all="ignore"):
         best = np.exp(np.log(p) + log_next - log_h[:, None])
-        ratio = np.where(q > 0, best / q, 0)
-    rows, moves = np.nonzero((after >= 0) & (q > 0))
-    weights = (best * ratio)[rows, moves]
-    rates = sparse.coo_array((weights, (rows, after[rows, moves])), (len(after),) * 2)
-    leak = 1 - np.bincount(rows, weights, len(after))
-    source = (q * (ratio - 1) ** 2).sum(axis=1) + 1e-40
-    try:
-        return solve(Equations(rates, leak, source), 0 * leak, slice(None))[0]
-    except (Diverges, OverflowError):
-        return math.inf
+        return states, _log_moments(best, q, after, states if truncation.dense else None)
 
 
 def log_relative_variance(network: Network, event: Overflow, jumps: Jumps) -> float:
-    before = math.inf
-    for margin in margins(2 * event.level + 40):
-        table = cut_at(network, event, event.start_in(network), margin).build()
-        now = _log_on_table(network, event, table, jumps)
-        if now == math.inf or not (table.successors == OUTSIDE).any():
+    """Return log u at the start, growing the truncation until u settles or is seen to diverge.
+
+    A scheme can go wrong where the true line hardly ever goes. So the first truncation is wide if
+    that is cheap, and u must settle not only at the start but at every length of the last queue.
+    """
+    start, margin = event.start_in(network), 2 * event.level + 40
+    while margin > first_margin(network, event):
+        if truncate(network, event, start, margin).seconds < 1:
             break
-        if abs(np.logaddexp(now, -9) - np.logaddexp(before, -9)) < 1e-9:
-            break
-        before = now
-    return now
+        margin = margin * 3 // 4
+    before, moved, rises = None, math.inf, 0
+    try:
+        for truncation, margin in truncations(network, event, start, margin):  # noqa: B020
+            states, logs = _on_table(truncation, jumps)
+            answer = float(logs[(states == start).all(axis=1)][0])
+            now = np.logaddexp(logs[states[:, :-1].sum(axis=1) <= sum(start[:-1])], -12)
+            if answer == math.inf:
+                break
+            if before is not None:
+                rises = rises + 1 if (now - before).max() > moved else 0
+                moved = np.abs(now - before).max()
+                if moved * max(reach(network, event) / margin, 1) < 1e-8:
+                    break
+                # Every truncation may have a finite sum, while those sums grow geometrically.
+                if rises >= 3 and moved > 1 and margin > 30 * reach(network, event):
+                    return math.inf
+            before = now
+    except TooLarge:
+        if rises < 2 or moved < 1:
+            raise
+        return math.inf
+    return answer
