@@ -18,12 +18,13 @@ bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   config:
-    # Jupyter Book's own list, less Thebe and comments, which are for other hosts' services.
+    # Jupyter Book's own list, less Thebe, which is for running cells on another host.
     extensions:
       - sphinx_togglebutton
       - sphinx_copybutton
       - myst_nb
       - jupyter_book
+      - sphinx_comments
       - sphinx_external_toc
       - sphinx_design
       - sphinx_book_theme
@@ -56,4 +57,5 @@ sphinx:
     toc_object_entries: false
     napoleon_attr_annotations: false
     napoleon_use_ivar: true
+    napoleon_use_param: false
     napoleon_use_rtype: false
