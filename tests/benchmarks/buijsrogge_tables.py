@@ -2,21 +2,30 @@
 
     python tests/benchmarks/buijsrogge_tables.py [runs | grid] [--workers N]
 
-Each finished row is saved at once, cheap rows first, so a stopped job resumes where it was. A row's
+Tables 7 to 9 go through ``tandem.simulate``, and the far longer Tables 4 to 6 through the vector
+loop in _lockstep.py. The whole job takes about an hour and a half of one core.
+
+A first pass gives every row 10^5 runs. Each row is saved at once, so a stopped job resumes. A row's
 ``probe`` is the number of events in a short simulation with its seed. If the random streams or the
 scheme change, the probe changes too: the row is then redone here, and the tests fail until it is.
 """
 
 import argparse
 import csv
+import math
+import os
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+import _lockstep
+import numpy as np
 
 import tandem
 from tandem import Deterministic, Exponential, Network, TotalOverflow, Uniform, schemes
 
 DATA = Path(__file__).resolve().parents[2] / "book" / "data"
-RUNS = 10**6
+RUNS, BLOCK = 10**6, 25_000
 CLOCK, POISSON = Deterministic(1.1), Exponential(rate=0.5)
 TABLES = {  # the line, and the constant in ε; in order of cost
     9: (Network(POISSON, [Uniform(0, 2), Uniform(0, 3)]), 0.01),
@@ -26,10 +35,7 @@ TABLES = {  # the line, and the constant in ε; in order of cost
     6: (Network(CLOCK, [Uniform(0.5, 1.5), Uniform(0, 2)]), 0.01),
     5: (Network(CLOCK, [Uniform(0, 2), Uniform(0.5, 1.5)]), 0.07),
 }
-ROWS = sorted(
-    ((table, level) for table in TABLES for level in range(20, 501, 40)),
-    key=lambda row: row[0] < 7 and row[1] > 100,
-)
+ROWS = [(table, level) for table in TABLES for level in range(20, 501, 40)]
 GRID_CELLS = {(4, 20): 8, (5, 20): 12, (6, 20): 8, (4, 60): 4, (5, 60): 5, (6, 60): 5, (4, 100): 3}
 
 
@@ -38,36 +44,40 @@ def seed(table, level):
 
 
 def simulate(table, level, runs, workers=1):
-    network, scale = TABLES[table]
+    """Return the estimate, its relative error, the hits and the events."""
+    (network, scale), event = TABLES[table], TotalOverflow(level)
     scheme, rng = schemes.Buijsrogge(scale=scale), seed(table, level)
-    with warnings.catch_warnings(action="ignore", category=tandem.AccuracyWarning):
-        return tandem.simulate(
-            network,
-            TotalOverflow(level),
-            scheme,
-            runs=runs,
-            rng=rng,
-            workers=workers,
-            progress=False,
-        )
+    if network.arrival == POISSON:
+        with warnings.catch_warnings(action="ignore", category=tandem.AccuracyWarning):
+            result = tandem.simulate(
+                network, event, scheme, runs=runs, rng=rng, workers=workers, progress=False
+            )
+        return result.value, result.relative_error, result.hits, result.steps
+
+    def block(first):
+        return _lockstep.weights(network, event, scheme, min(BLOCK, runs - first), [rng, first])
+
+    with ThreadPoolExecutor(workers) as pool:
+        parts, steps = zip(*pool.map(block, range(0, runs, BLOCK)))
+    scores = np.concatenate(parts)
+    error = (scores / scores.mean()).std(ddof=1) / math.sqrt(runs) if scores.any() else math.inf
+    return scores.mean(), error, np.count_nonzero(scores), sum(steps)
 
 
 def probe(table, level):
-    return simulate(table, level, 100).steps
+    return simulate(table, level, 50)[-1]
 
 
-def rerun_row(table, level, workers):
-    result = simulate(table, level, RUNS, workers)
+def rerun_row(table, level, runs, workers):
+    value, error, hits, steps = simulate(table, level, runs, workers)
     return {
-        "runs": result.runs,
+        "runs": runs,
         "seed": seed(table, level),
-        "value": f"{result.value:.6e}",
-        "relative_error": f"{result.relative_error:.6f}",
-        "efficiency": f"{result.efficiency:.4f}",
-        "hits": result.hits,
-        "steps": result.steps,
-        "tail_shape": f"{result.tail_shape:.3f}",
-        "warned": int(bool(result.warnings)),
+        "value": f"{value:.6e}",
+        "relative_error": f"{error:.6f}",
+        "efficiency": f"{2 + math.log1p(error**2 * (runs - 1)) / math.log(value):.4f}",
+        "hits": hits,
+        "steps": steps,
         "probe": probe(table, level),
     }
 
@@ -85,33 +95,37 @@ def read(name):
     return {(int(row["table"]), int(row["level"])): row for row in rows}
 
 
-def complete(name, keys, compute, is_current):
-    """Compute the rows that are missing or stale, replacing the file in one step after each."""
-    rows = {key: row for key, row in read(name).items() if key in keys and is_current(key, row)}
-    for key in [key for key in keys if key not in rows]:
-        rows[key] = {"table": key[0], "level": key[1]} | compute(*key)
-        print(*rows[key].values(), flush=True)
-        draft = DATA / f"buijsrogge_{name}.tmp"
-        with draft.open("w", newline="") as file:
-            writer = csv.DictWriter(file, rows[key], lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(rows[key] for key in sorted(rows))
-        draft.replace(draft.with_suffix(".csv"))
+def save(name, key, row):
+    """Add or replace one row. The file changes in one step, so it is never half written."""
+    rows = read(name) | {key: {"table": key[0], "level": key[1]} | row}
+    draft = DATA / f"buijsrogge_{name}.tmp"
+    with draft.open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[key], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows[key] for key in sorted(rows))
+    draft.replace(draft.with_suffix(".csv"))
+    print(name, *rows[key].values(), flush=True)
+
+
+def rerun(keys, workers):
+    """Bring every row up to a tenth of the runs, and then up to all, the cheapest first."""
+    for key in keys:
+        row = read("rerun").get(key)
+        if row is None or int(row["probe"]) != probe(*key):
+            save("rerun", key, rerun_row(*key, RUNS // 10, workers))
+    rows = read("rerun")
+    for key in sorted(keys, key=lambda key: (key != (5, 20), int(rows[key]["steps"]))):
+        if int(rows[key]["runs"]) < RUNS:
+            save("rerun", key, rerun_row(*key, RUNS, workers))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("only", nargs="?", choices=["runs", "grid"])
-    parser.add_argument("--workers", type=int)
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     if arguments.only != "runs":
-        complete(
-            "grid", GRID_CELLS, grid_row, lambda key, row: int(row["cells"]) == GRID_CELLS[key]
-        )
+        for key in [key for key in GRID_CELLS if key not in read("grid")]:
+            save("grid", key, grid_row(*key))
     if arguments.only != "grid":
-        complete(
-            "rerun",
-            ROWS,
-            lambda *key: rerun_row(*key, arguments.workers),
-            lambda key, row: int(row["probe"]) == probe(*key),
-        )
+        rerun(ROWS, arguments.workers)
