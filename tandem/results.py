@@ -151,7 +151,7 @@ class Estimate(_Result):
             return 0.0, -math.expm1(math.log(miss) / self.runs)
         if math.isinf(self.relative_error):
             return 0.0, 1.0
-        if self.runs and self.log == 0 and self.relative_error == 0:
+        if self.log == 0 and self.hits == self.runs > 0:
             return miss ** (1 / self.runs), 1.0
         half = -float(ndtri(miss / 2)) * self.relative_error
         return min(max(self.value * (1 - half), 0.0), 1.0), min(self.value * (1 + half), 1.0)

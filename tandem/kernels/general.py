@@ -5,10 +5,11 @@ until each service ends. A scheme arrives as a sum of exponential terms, each wi
 every law. The loop weighs the terms, and does one of two things.
 
 * Blend: before every event, tilt each law by the terms' average tilt.
-* Mix: at a *checkpoint* pick one term, keep its tilts until the next checkpoint, and weigh that stretch against the
-  mixture of all the terms. Then split the run, or play roulette with it, if weight times guide has
-  left its window. A run and its copies, explored depth first, are one sample. Checkpoints
-  fall between an event and the draws that it calls for, so that copies draw their own.
+* Mix: at a *checkpoint* pick one term, keep its tilts until the next checkpoint, and weigh that
+  stretch against the mixture of all the terms. Then split the run, or play roulette with it, if
+  weight times guide has left its window. A run and its copies, explored depth first, are one
+  sample. Checkpoints fall between an event and the draws that it calls for, so that the
+  choice of term is up to date and copies draw their own times.
 """
 
 from typing import Any, NamedTuple
@@ -56,9 +57,10 @@ def run(
 ) -> tuple[int, int]:
     """Fill ``scores`` with one log score a run. Return the steps, and how many runs were cut.
 
-    With no ``window`` the terms are blended. ``window[0, u]`` is the log of the window's centre on rung u, where the guide is about e^(u + 1)
-    times its value at the start. A pilot passes two more rows, and learns the centres as it goes:
-    they add up the weight times guide that first reaches each rung, and the runs that bring it.
+    With no ``window`` the terms are blended. Otherwise ``window[0, u]`` is the log of its centre on
+    rung u, where the guide is about e^(u + 1) times its value at the start. A pilot passes two more
+    rows, and learns the centres as it goes: they add up the weight times guide that first reaches
+    each rung, and the runs that bring it.
     """
     size, rows = len(table.start) + 1, len(laws.tilts)
     state = np.zeros(size, np.int64), np.zeros(size), np.zeros(size, np.uint64)

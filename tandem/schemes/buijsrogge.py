@@ -20,7 +20,7 @@ class Buijsrogge(TiltingScheme):
 
     This is the paper's (9) and (10) for one node, (16) for two and (29) for more. The pieces
     depend on the clocks as well as the queue lengths. Each tilt is rounded to one of 256 steps, and
-    the weights use the rounded tilt, so the rounding brings no bias.
+    the weights use the rounded tilt, so rounding brings no bias.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ class Buijsrogge(TiltingScheme):
             if not (-own <= limit + slack and -slack <= other <= -own - theta + slack):
                 raise ValueError(
                     f"slopes={self.slopes} is outside the family (26): the slope {own:g} must lie "
-                    f"in [{-limit:g}, {-theta:g}], and its partner between 0 and its excess over θ*."
+                    f"in [{-limit:g}, {-theta:g}], and the other between 0 and its gap to -θ*."
                 )
 
     def parameters(self, network: Network, event: Overflow) -> tuple[float, float]:

@@ -25,9 +25,7 @@ from .base import Floats, Terms, TiltingScheme, require_total
 
 __all__ = ["Guided"]
 
-# A node far from being the bottleneck is given at most this multiple of the smallest tilt.
-WIDEST = 4.0
-PATIENCE = 0.25
+PATIENCE = 0.25  # how much a lesser log term may grow between checkpoints, per unit that it trails
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +50,7 @@ class Guided(TiltingScheme):
         if capacity < n:
             for j in range(1, d):
                 thetas[j], hurry[j] = _behind_finite_buffer(network, j, thetas[j])
-        smallest = thetas[int(capacity < n) :].min()
-        widest = WIDEST * (smallest if smallest < math.inf else 1 / arrival.mean)
+        widest = _widest(network, thetas[int(capacity < n) :].min(), n, capacity < n)
         hurry *= widest / np.clip(thetas, widest, 1e300)
         thetas = np.minimum(thetas, widest)
         by_arrivals = -arrival.log_mgf(hurry - thetas)
@@ -65,6 +62,8 @@ class Guided(TiltingScheme):
             b = j + int(np.argmin(gammas[j:]))  # the bottleneck from here on sets the pace
             tilts[j, :2] = hurry[b] - thetas[b], -hurry[b]
             tilts[j, j + 1] = tilt_for(network.services[j], gammas[b])
+            if b == j:  # a node held below its own tilt grows more slowly than its term assumes
+                offsets[:, j] += network.services[j].log_mgf(thetas[j]) - gammas[j]
             leans[j] = by_arrivals[b] - gammas[b]
             offsets[:, j] -= leans[j] * capacity
         if capacity < n:  # term 1 only fills the first buffer, and then hands over
@@ -74,12 +73,33 @@ class Guided(TiltingScheme):
             tilts[0, :2] = tilt_for(arrival, -rate), tilt_for(network.services[0], rate)
 
         # Cycles are longer, and so hold more chances, the more rarely the other nodes are idle.
-        chances = -np.log1p(-np.sort(network.loads)[:-1]).sum()
-        offsets[:, d] = min(np.logaddexp.reduce(offsets[0, :d]) + chances, 0.0)
+        chances = np.expm1(-np.log1p(-np.sort(network.loads)[:-1]).sum()) + 0.02
+        one_job = np.logaddexp.reduce(offsets[1, :d] + leans[:d])
+        offsets[:, d] = min(one_job + math.log(chances), 0.0)
         growth = -tilts[:d, 0] * (1 - np.array(network.loads))
         patience = np.append(PATIENCE / growth, np.inf)
         jobs = 64 if capacity == n else min(1 + 1 / gammas[1:].min(), 64)  # lost jobs spoil a guide
         return Terms(offsets, tilts, leans, patience=patience, stretch=int(jobs * (d + 1)))
+
+
+def _widest(network: Network, smallest: float, level: int, finite: bool) -> float:
+    """Return the largest tilt of the arrivals that any term gets, given the bottleneck's.
+
+    At a low level, overflow may take no backlog at all, just one job that is slow at every node.
+    If Chernoff's bound on that is best at a milder tilt, the bottleneck's would overshoot. In any
+    case, terms that decay much faster than the bottleneck's add nothing but wild swings.
+    """
+    arrival = network.arrival
+    upper = smallest if smallest < math.inf else 100 / arrival.mean
+
+    def bound(part: float) -> float:
+        slow = sum(law.log_mgf(part * upper) for law in network.services[int(finite) :])
+        return slow + (level - 1) * arrival.log_mgf(-part * upper)
+
+    lowest = min(0.5, 0.1 / (upper * arrival.mean))
+    if bound(0.5) < bound(0.6) or smallest == math.inf:
+        return upper * minimize_scalar(bound, bounds=(lowest, 1), options={"xatol": lowest}).x
+    return min(4 * upper, -tilt_for(arrival, arrival.log_mgf(-upper) - 2))
 
 
 def _busy(network: Network, thetas: Floats, gammas: Floats) -> Floats:
@@ -98,17 +118,22 @@ def _busy(network: Network, thetas: Floats, gammas: Floats) -> Floats:
 
 
 def _log_shares(gammas: Floats, busy: Floats, level: int) -> Floats:
-    """Return log P(T_(j+1) < m <= T_j) in row level - m and column j - 1.
+    """Return the log size of term j + 1 in column j, for m = level, ..., 1 jobs still to come.
 
-    T_j is G_j + ... + G_d, for independent G_j with P(G_j >= m) = busy[j] exp(-γ_j (m - 1)).
+    Let T_j be G_j + ... + G_d, for independent geometric G_j with ratios exp(-γ_j). The size is
+    P(T_(j+1) < m <= T_j), times constants that account for ``busy`` and are 1 for exponential laws.
     """
-    jobs = np.arange(level)
+    jobs, slowest = np.arange(level), np.minimum.accumulate(gammas[::-1])[::-1]
     shares, mass = np.empty((level, len(gammas))), np.where(jobs == 0, 0.0, -np.inf)
     for j, gamma in reversed(list(enumerate(gammas))):
         convolved = np.logaddexp.accumulate(mass + gamma * jobs) - gamma * jobs
-        shares[::-1, j] = convolved = convolved + np.log(busy[j])
-        more = np.append(-np.inf, convolved[:-1]) + np.log(-np.expm1(-gamma))
-        mass = np.logaddexp(mass + np.log1p(-busy[j]), more)
+        mass, g, later = convolved + np.log(-np.expm1(-gamma)), slowest[j], slice(j + 1, None)
+        # How much more each later node adds to E exp(g T_j) than a geometric one would.
+        held = np.log(busy[later]) + g + np.log(-np.expm1(-g))
+        added = np.logaddexp(held, np.log(1e-300 - np.expm1(g - gammas[later])))
+        shares[::-1, j] = (
+            convolved + np.log(busy[j]) + np.sum(added - np.log(-np.expm1(-gammas[later])))
+        )
     return shares
 
 

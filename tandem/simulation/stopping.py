@@ -83,9 +83,11 @@ def conclude(sums: Sums, rule: Rule, scheme: Scheme, pilot: int, cause: str | No
     elif cause and rule.runs is not None and main.runs < rule.runs and not rule.converged(sums):
         warnings.append(f"Stopped short of runs={rule.runs:,}: {cause}.")
     no_hit = bounded and not main.hits
+    # Equal scores show no spread, yet rounding remains, and plain runs may hide a rare miss.
+    floor = 1 / main.runs if bounded else 1e-12
     return Estimate(
         log=main.log - sum(part.log for part in sums[1:]) if main.hits else -math.inf,
-        relative_error=relative_error(sums),
+        relative_error=max(relative_error(sums), floor),
         runs=main.runs,
         hits=main.hits,
         steps=pilot + sum(part.steps for part in sums),

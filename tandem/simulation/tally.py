@@ -74,7 +74,7 @@ class Tally:
         return total**2 / (self.squares + total * self.mean) if self.hits else 0.0
 
     def tail(self) -> tuple[float, int]:
-        """Return Hill's estimate of the Pareto shape of the largest scores, and how many it used."""
+        """Return Hill's estimate of the largest scores' Pareto shape, and how many it used."""
         count = int(min(self.hits / 10, math.sqrt(self.hits), KEPT - 1))
         if count < 10:
             return 0.0, 0
