@@ -21,6 +21,7 @@ from scipy.optimize import brentq, minimize_scalar
 from ..events import Overflow
 from ..network import Network
 from ..theory.buijsrogge import node_tilts, tilt_for
+from ..theory.kroese_nicola import decay_rate as eta_rate
 from .base import Floats, Terms, TiltingScheme, require_total
 
 __all__ = ["Guided"]
@@ -55,6 +56,13 @@ class Guided(TiltingScheme):
         thetas = np.minimum(thetas, widest)
         by_arrivals = -arrival.log_mgf(hurry - thetas)
         gammas = by_arrivals - network.services[0].log_mgf(-hurry)
+        if capacity < n:  # a small buffer is often full or empty, which exponential laws can price
+            for j in range(1, d):
+                rates = 1 / np.array([1, network.loads[0], network.loads[j]])
+                gammas[j] *= eta_rate(rates, capacity) / eta_rate(rates, None)
+                thetas[j], grown = tilt_for(network.services[j], gammas[j]), thetas[j]
+                hurry[j] *= thetas[j] / grown
+            by_arrivals = -arrival.log_mgf(hurry - thetas)
 
         offsets, leans, tilts = np.zeros((n, d + 1)), np.zeros(d + 1), np.zeros((d + 1, d + 1))
         offsets[:, :d] = _log_shares(gammas, _busy(network, thetas, gammas), n)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .. import _checks
 from ..results import Estimate
 from ..schemes.base import Scheme
-from ..schemes.simple import Naive
+from ..schemes.simple import Custom, Naive
 from .blocks import Sums
 
 DEFAULT_RTOL = 0.01
@@ -83,8 +83,9 @@ def conclude(sums: Sums, rule: Rule, scheme: Scheme, pilot: int, cause: str | No
     elif cause and rule.runs is not None and main.runs < rule.runs and not rule.converged(sums):
         warnings.append(f"Stopped short of runs={rule.runs:,}: {cause}.")
     no_hit = bounded and not main.hits
-    # Equal scores show no spread, yet rounding remains, and plain runs may hide a rare miss.
-    floor = 1 / main.runs if bounded else 1e-12
+    # Nearly equal scores may hide a rare miss, which would move the mean by 1/runs. Only a reader's
+    # own rates can be exact, and then rounding is left.
+    floor = 1e-12 if isinstance(scheme, Custom) else 1 / max(main.runs, 1)
     return Estimate(
         log=main.log - sum(part.log for part in sums[1:]) if main.hits else -math.inf,
         relative_error=max(relative_error(sums), floor),
