@@ -114,7 +114,7 @@ def _log_envelope(line: Network, level: int) -> Floats:
 
 @functools.lru_cache(maxsize=1)
 def _log_guide(line: Network, event: LastOverflow) -> Floats:
-    """Return log h[x1, x2]: the envelope, plus a correction along the empty second queue."""
+    """Return log h[x1, x2]: the envelope g, plus a correction along the empty second queue."""
     log_g = _log_envelope(line, event.level)
     # The size of h where the best plan is to let the first queue grow while the second is empty.
     cost = np.arange(len(log_g)) * math.log(line.loads[0])
@@ -128,6 +128,8 @@ def _log_guide(line: Network, event: LastOverflow) -> Floats:
         )
     scale = np.maximum(log_g, floor[:, None])  # h in these units neither overflows nor underflows
     scale[:, 0] = detour
+    # Solve h = (mean of h after a step) + slack on the strip, with h = g above it. The slack is
+    # what g has to spare where it is superharmonic already, so only its excess gets corrected.
     grid = lattice(line, event, [len(log_g) - 1, height - 1])
     here, can_happen = tuple(grid.states.T), possible(line, grid.states)
     after = tuple((grid.states[:, None] + moves(2) * can_happen[..., None]).transpose(2, 0, 1))
@@ -137,9 +139,8 @@ def _log_guide(line: Network, event: LastOverflow) -> Floats:
     inside = grid.successors >= 0
     known = slack + (terms * (~inside & (grid.successors != EMPTY))).sum(axis=1)
     entries = (p * np.exp(scale[after] - scale[here][:, None]))[inside]
-    step = sparse.csc_array(
-        (entries, (inside.nonzero()[0], grid.successors[inside])), 2 * known.shape
-    )
+    places = inside.nonzero()[0], grid.successors[inside]
+    step = sparse.csc_array((entries, places), shape=(len(known), len(known)))
     system = sparse.eye_array(len(known), format="csc") - step
     h = splu(
         system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
