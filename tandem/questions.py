@@ -32,6 +32,8 @@ def settled(network: Network, event: Event) -> Probability | None:
     start = event.start_in(network)
     if event.level <= (0 if isinstance(event, Tail) else event.count(start)):
         return Probability(0.0, "exact", "the count starts at or above the level")
+    if event.level == 1 and not isinstance(event, Tail):
+        return Probability(0.0, "exact", "every job reaches the last node")
     most = _most_jobs(network, event, start)
     if most < event.level:
         return Probability(-math.inf, "exact", f"the count can never exceed {most}")

@@ -180,4 +180,4 @@ def _probability(network: Network, event: Event, rtol: float, rng: np.random.Gen
         return exact(network, event)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        return simulate(network, event, rtol=rtol, max_seconds=SECONDS, rng=rng)
+        return simulate(network, event, rtol=rtol, max_seconds=SECONDS, rng=rng, progress=False)

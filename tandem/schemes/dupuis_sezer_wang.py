@@ -26,8 +26,8 @@ class DupuisSezerWang(JacksonScheme):
     epsilon
         The smoothing. The default is 2/n, where n is the level.
     delta
-        The gap between pieces, which sets the width of the boundary layers. The default is ε times
-        a factor that grows with the load.
+        The gap between pieces, which sets the width of the boundary layers. The default is
+        ε log(1 + n/2), which with the default ε is close to the papers' -ε log ε.
     """
 
     epsilon: float | None = None
@@ -50,7 +50,7 @@ class DupuisSezerWang(JacksonScheme):
         """Return the mixture of the pieces' measures."""
         d, gamma = network.nodes, -np.log(max(network.loads))
         epsilon = self.epsilon or 2 / event.level
-        delta = self.delta or epsilon * (2 + gamma - np.log1p(-max(network.loads)))
+        delta = self.delta or epsilon * np.log1p(event.level / 2)
         gradients = -2 * gamma * np.tri(d + 1, d, -1)[::-1]
         pieces = states @ gradients.T / event.level - delta * np.arange(1, d + 2)
         return mixture_measure(network.rates, mixing_weights(pieces, epsilon), gradients)

@@ -82,7 +82,7 @@ class Guided(TiltingScheme):
 
         # Cycles are longer, and so hold more chances, the more rarely the other nodes are idle.
         chances = np.expm1(-np.log1p(-np.sort(network.loads)[:-1]).sum()) + 0.02
-        one_job = np.logaddexp.reduce(offsets[1, :d] + leans[:d])
+        one_job = np.logaddexp.reduce(offsets[min(1, n - 1), :d] + leans[:d])
         offsets[:, d] = min(one_job + math.log(chances), 0.0)
         growth = -tilts[:d, 0] * (1 - np.array(network.loads))
         patience = np.append(PATIENCE / growth, np.inf)
