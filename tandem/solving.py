@@ -183,6 +183,10 @@ def relative_variance(network: Network, event: Overflow, scheme: JacksonScheme) 
     run's weight solves M(x) = Σ_j (p_j² / q_j) M(x + v_j). The result is M/p² - 1 at the start, or
     ``inf`` if that series diverges. The relative error of R runs is its square root over √R.
 
+    A queue without a limit is truncated further and further out, until the result settles, a
+    truncated series diverges, or the results keep growing without slowing down. That is a numerical
+    verdict, not a proof. A finite result above 1e308 comes back as ``inf``, with a warning.
+
     Parameters
     ----------
     network

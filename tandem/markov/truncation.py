@@ -89,7 +89,7 @@ def truncate(network: Network, event: Event, corner: Sequence[int], margin: int)
 
 def reach(network: Network, event: Event) -> float:
     """Return roughly the number of jobs over which the tail of a truncated queue falls by e."""
-    spread = max(law.variance / law.mean / law.mean for law in network.laws)
+    spread = max(1 / (law.tilt_limit * law.mean) for law in network.laws)  # slow phases
     reaches = [max(spread, 1) / -math.log(max(load, 1e-9)) for load in network.loads]
     reaches[0] = min(reaches[0], network.first_capacity or math.inf)
     return max(reaches if isinstance(event, Tail) else reaches[:-1], default=0)

@@ -103,16 +103,18 @@ def log_relative_variance(network: Network, event: Overflow, jumps: Jumps) -> fl
             if answer == math.inf:
                 break
             if before is not None:
-                rises = rises + 1 if (now - before).max() > moved else 0
+                rises = rises + 1 if (now - before).max() > max(0.98 * moved, 0.1) else 0
                 moved = np.abs(now - before).max()
                 if moved * max(reach(network, event) / margin, 1) < 1e-8:
                     break
-                # Every truncation may have a finite sum, while those sums grow geometrically.
-                if rises >= 3 and moved > 1 and margin > 30 * reach(network, event):
+                # Every truncation may have a finite sum, while those sums grow without bound:
+                # geometrically, or on the border of the finite cases, like a power.
+                far = 30 * reach(network, event) + (0 if moved > 1 else 10_000)
+                if rises >= 3 and margin > far:
                     return math.inf
             before = now
     except TooLarge:
-        if rises < 2 or moved < 1:
+        if rises < 3:
             raise
         return math.inf
     return answer
