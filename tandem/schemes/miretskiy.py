@@ -52,6 +52,8 @@ class Miretskiy(JacksonScheme):
         The rates away from the axes. ``"optimal"`` solves (11) in every state. ``"triangles"``,
         ``"two-domain"`` and ``"interpolated"`` are the simplifications of section 6. ``"path"`` is
         the short paper's proposal: only the measures on the most likely path from the start.
+        The papers leave them open for μ1 ≤ μ2. There we mirror them, and space the triangles
+        evenly in y1/(y1 + 1 - y2), which still makes sense for equal rates.
     triangles
         The number of triangles, for ``interior="triangles"``.
     repaired
@@ -84,9 +86,8 @@ class Miretskiy(JacksonScheme):
         if self.epsilon is not None:
             _checks.positive(self.epsilon, "epsilon")
         if isinstance(self.delta, tuple | list) and len(self.delta) == 2:
-            object.__setattr__(
-                self, "delta", tuple(_checks.positive(x, "delta") for x in self.delta)
-            )
+            gaps = tuple(_checks.positive(gap, "delta") for gap in self.delta)
+            object.__setattr__(self, "delta", gaps)
         elif self.delta is not None:
             _checks.positive(self.delta, "delta")
 
@@ -129,9 +130,8 @@ class Miretskiy(JacksonScheme):
                 new[waiting] = _waiting_rates(rates, event.level, states[waiting, 0])
             return new
         if self.measure == "unprotected":
-            if rates[1] <= rates[2] and (
-                self.interior != "path" or theory.region(rates, start) == 1
-            ):
+            detour = self.interior != "path" or theory.region(rates, start) == 1
+            if rates[1] <= rates[2] and detour:
                 new[theory.region(rates, y) == 1] = rates[[1, 0, 2]]
             return new
         epsilon, delta = self.parameters(network, event)
@@ -140,9 +140,8 @@ class Miretskiy(JacksonScheme):
             return gradient_measure(rates, pieces.smoothed(epsilon)[1])
         weights = mixing_weights(pieces.values, epsilon)
         # The first piece's measure is at hand, and when interpolated it belongs to no gradient.
-        return weights[:, :1] * new + mixture_measure(
-            rates, weights[:, 1:], pieces.gradients[:, 1:]
-        )
+        protection = mixture_measure(rates, weights[:, 1:], pieces.gradients[:, 1:])
+        return weights[:, :1] * new + protection
 
     def _climb(self, rates: Floats, start: Floats) -> Callable[[Floats], Floats]:
         """Return the measure away from the axes, as a function of the scaled state."""
@@ -188,8 +187,9 @@ def _safe_ratios(rates: Floats, level: int, jobs: int) -> tuple[float, float]:
     slow = min(mu1, mu2)
     relax1, relax2 = ((np.sqrt(mu) + np.sqrt(lam)) ** 2 / (mu - lam) ** 2 for mu in (mu1, mu2))
     # The run must leave the axis in a window of order √n, unless it drifts off sooner.
-    window = 1 / ((slow - lam) * math.sqrt((mu2 - lam) / (level * slow)) + mu1 - slow)
+    window = 1 / ((slow - lam) * math.sqrt((mu2 - lam) / (level * slow)) + (mu1 - slow))
     # A slow first server keeps the run on the axis while its queue relaxes, and while it drains.
+    # With 1 for the 3, the variance would be on the point of diverging.
     backlog = 3 * relax1 + jobs / (mu1 - lam)
     axis = (mu2 - lam) * window + (mu2 - slow) ** 2 / mu2 * backlog
     # An idle first server lingers until the second queue relaxes, and repeats its self-transition.
@@ -209,5 +209,5 @@ def _waiting_rates(rates: Floats, level: int, jobs: Integers) -> Floats:
     after = np.column_stack([np.maximum(lengths - 1, 0), np.ones_like(lengths)]) / level
     terms = lengths * math.log(lam / (lam + mu1)) - level * theory.climbing_cost(rates, after)
     tails, at = np.logaddexp.accumulate(terms[::-1])[::-1], jobs - jobs.min()
-    grow, serve = np.exp(tails[at + 1] - tails[at]), np.exp(terms[at] - tails[at])
+    grow, serve = np.exp(np.maximum([tails[at + 1], terms[at]] - tails[at], -600))  # never 0
     return np.column_stack([(lam + mu1) * grow, (lam + mu1) * serve, np.full(len(jobs), mu2)])
