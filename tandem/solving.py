@@ -21,6 +21,7 @@ from . import _checks
 from .events import Event, Overflow
 from .markov import chain
 from .markov.dissection import Floats
+from .markov.linear import Method
 from .markov.states import Integers, Lattice
 from .markov.truncation import converge
 from .markov.variance import log_relative_variance
@@ -70,9 +71,10 @@ def exact(network: Network, event: Event) -> Probability:
     Raises
     ------
     ValueError
-        For other laws, and past the size limit: 4 million states, or a solve predicted to take
-        over 40 seconds. For the total in a Jackson network that is a level of about 2,300 with two
-        nodes, 110 with three, 35 with four, 15 with six and 8 with ten. Use `simulate` then.
+        For other laws, and past the size limit: 4 million states, fewer for longer lines, or a
+        solve predicted to take over 40 seconds. For the total in a Jackson network, any loads can
+        be solved up to a level of about 2,300 with two nodes, 105 with three, 35 with four, 15
+        with six and 8 with ten. Light loads go further. Beyond that, use `simulate`.
     """
     if (answer := settled(network, event)) is not None:
         return answer
@@ -81,10 +83,10 @@ def exact(network: Network, event: Event) -> Probability:
         return Probability(float(chain.log_product_form_tail(network, event)), "exact")
     start = event.start_in(network)
 
-    def logs(table: Lattice, dense: bool) -> Floats:
+    def logs(table: Lattice, method: Method) -> Floats:
         if isinstance(event, Overflow):
-            return chain.log_overflow(network, event, table, table.index([start]), dense)
-        return chain.log_tail(network, event, table, dense)
+            return chain.log_overflow(network, event, table, table.index([start]), method)
+        return chain.log_tail(network, event, table, method)
 
     return Probability(float(converge(network, event, start, logs)[0][0]), "exact")
 
@@ -169,8 +171,8 @@ def exact_solution(network: Network, event: Overflow, *, extent: int | None = No
         shown = event.counts_total | (table.states[:, :-1].sum(axis=1) <= extent)
         return np.flatnonzero(shown)[1:]
 
-    def logs(table: Lattice, dense: bool) -> Floats:
-        return chain.log_overflow(network, event, table, rows(table), dense)
+    def logs(table: Lattice, method: Method) -> Floats:
+        return chain.log_overflow(network, event, table, rows(table), method)
 
     log, table = converge(network, event, corner, logs)
     return Solution(event, table.states[rows(table)], log)
@@ -190,7 +192,7 @@ def relative_variance(network: Network, event: Overflow, scheme: JacksonScheme) 
     Parameters
     ----------
     network
-        A Jackson network, within the size limit of `exact`.
+        A Jackson network, within the size limit that `exact` has for any loads.
     event
         An overflow. If it is certain or impossible, the result is 0.
     scheme

@@ -172,8 +172,8 @@ def test_truncation_is_not_fooled_by_a_plateau():
 
 
 def test_the_order_of_the_nodes_does_not_change_the_total_from_one_job():
-    event = TotalOverflow(50)  # large enough for nested dissection
-    logs = [exact(jackson(1, rates), event).log for rates in ([1.5, 40, 3], [3, 1.5, 40])]
+    event = TotalOverflow(100)
+    logs = [exact(jackson(1, rates), event).log for rates in ([4, 400, 9], [9, 4, 400])]
     assert logs[0] == pytest.approx(logs[1], abs=NINE_DIGITS)
 
 
@@ -303,11 +303,11 @@ def test_other_laws_are_refused(law):
     [
         (jackson(1, [2, 3]), TotalOverflow(10**5)),
         (jackson(1, [2, 3]), LastOverflow(10, (10**12, 0))),
-        (jackson(1, [2] * 3), TotalOverflow(200)),
-        (jackson(1, [2] * 6), TotalOverflow(25)),
+        (jackson(1, [2] * 3), TotalOverflow(400)),
+        (jackson(1, [2] * 6), TotalOverflow(40)),
         (jackson(1, [2] * 10), LastOverflow(5)),
         (jackson(1, [2] * 100), TotalOverflow(10**6)),
-        (jackson(1, [2] * 6, 3), TotalTail(30)),
+        (jackson(1, [2] * 7, 3), TotalTail(30)),
         (Network(Erlang(k=10**9, mean=2), [Erlang(k=10**9, mean=1)]), TotalOverflow(5)),
     ],
     ids=lambda value: str(value)[:70],
@@ -432,10 +432,10 @@ def test_divergence_that_no_truncation_shows(arrival):
 
 
 def test_variance_by_nested_dissection():
-    network, event = jackson(1, [2] * 8), TotalOverflow(8)
+    network, event = jackson(1, [2] * 7), TotalOverflow(9)
     variance = relative_variance(network, event, schemes.Naive())
     assert variance == pytest.approx(1 / exact(network, event).value - 1, rel=1e-9)
-    assert relative_variance(network, event, constant([1] + [9, 2] * 4)) == math.inf
+    assert relative_variance(network, event, constant([1, 2] + [9, 2] * 3)) == math.inf
 
 
 def test_variance_refuses_what_it_cannot_do():

@@ -6,7 +6,6 @@ the states are a product, lattice × phases, and the rates are sums of Kronecker
 network is the case of one phase a clock.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from ..events import Event, Overflow, Tail
 from ..laws import GammaMixture, Law
 from ..network import Network
 from .dissection import Floats
-from .linear import Equations, solve
+from .linear import Equations, Method, solve
 from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, Lattice
 
 __all__: list[str] = []
@@ -59,7 +58,7 @@ def _clock(law: Law, unit: float) -> _Clock:
     return _Clock(first, onward - rings, rings)
 
 
-def _equations(network: Network, table: Lattice, dense: bool) -> tuple[Equations, Floats]:
+def _equations(network: Network, table: Lattice, method: Method) -> tuple[Equations, Floats]:
     """Return the equations for the chance of OVERFLOW, and the law of fresh phases."""
     unit = 2.0 ** round(math.log2(network.arrival.mean))
     clocks = [_clock(law, unit) for law in network.laws]
@@ -67,7 +66,7 @@ def _equations(network: Network, table: Lattice, dense: bool) -> tuple[Equations
     sizes, here = [len(clock.first) for clock in clocks], np.arange(len(successors))
     phases = np.arange(math.prod(sizes))
     leak, source = np.zeros((2, len(here), len(phases)))
-    entries = []
+    entries, fresh = [], np.ones(len(phases))
 
     def add(rows: Integers, columns: Integers, rates: Floats, after: Integers) -> None:
         """Record the moves from each of ``rows`` to ``columns``, as phase i becomes after[i]."""
@@ -79,6 +78,7 @@ def _equations(network: Network, table: Lattice, dense: bool) -> tuple[Equations
     for j, clock in enumerate(clocks):
         stride = math.prod(sizes[j + 1 :])
         own = phases // stride % sizes[j]
+        fresh *= clock.first[own]
         # A move out of the truncated table is blocked, like an arrival at a full queue.
         after = np.where(successors[:, j] == OUTSIDE, here, successors[:, j])
         running = here[table.states[:, j - 1] > 0] if j else here
@@ -92,9 +92,8 @@ def _equations(network: Network, table: Lattice, dense: bool) -> tuple[Equations
     rates, rows, columns = map(np.concatenate, zip(*entries))
     moved = rows != columns
     matrix = sparse.coo_array((rates[moved], (rows[moved], columns[moved])), (leak.size,) * 2)
-    places = np.repeat(table.states, len(phases), axis=0) if dense else None
-    fresh = functools.reduce(np.kron, [clock.first for clock in clocks])
-    return Equations(matrix, leak.ravel(), source.ravel(), places), fresh
+    places = np.repeat(table.states, len(phases), axis=0)
+    return Equations(matrix, leak.ravel(), source.ravel(), places, method), fresh
 
 
 def _guess(network: Network, level: int, states: Integers) -> Floats:
@@ -116,22 +115,22 @@ def _from_fresh(equations: Equations, fresh: Floats, guess: Floats, rows: Intege
 
 
 def log_overflow(
-    network: Network, event: Overflow, table: Lattice, rows: Integers, dense: bool
+    network: Network, event: Overflow, table: Lattice, rows: Integers, method: Method
 ) -> Floats:
     """Return the log probability of overflow from the given rows of the table."""
-    equations, fresh = _equations(network, table, dense)
+    equations, fresh = _equations(network, table, method)
     guess = _guess(network, event.level, table.states)
     return np.minimum(_from_fresh(equations, fresh, guess, rows), 0)
 
 
-def log_tail(network: Network, event: Event, table: Lattice, dense: bool) -> Floats:
+def log_tail(network: Network, event: Event, table: Lattice, method: Method) -> Floats:
     """Return the log of a cycle's mean time at or above the level, over its mean length.
 
     A cycle runs from one arrival at the empty line to the next.
     """
     successors = np.where(table.successors == EMPTY, 0, table.successors)
     successors[0, 0] = EMPTY
-    equations, fresh = _equations(network, table._replace(successors=successors), dense)
+    equations, fresh = _equations(network, table._replace(successors=successors), method)
     start = table.index([event.start_in(network)])
 
     def log_time(counted: NDArray[np.bool_], guess: Floats) -> Floats:

@@ -35,7 +35,7 @@ def _visits(steps: Floats) -> Floats:
 class Dissection:
     """The factors of I - steps. ``places`` has the queue lengths in each state."""
 
-    def __init__(self, steps: sparse.csc_array, places: Integers) -> None:
+    def __init__(self, steps: sparse.coo_array, places: Integers) -> None:
         # A move changes a sum of neighbouring queues by at most 1, so each gives a thin cut.
         sums = [places, places.cumsum(axis=1)[:, 1:], places[:, ::-1].cumsum(axis=1)[:, 1:-1]]
         self._places = np.ascontiguousarray(np.hstack(sums).T, dtype=np.int32)

@@ -12,6 +12,8 @@ Three things keep x accurate.
    is lowered and the solve repeated.
 3. The pivots do involve subtraction, which costs digits in heavy traffic. Iterative refinement
    wins them back, with the residual formed from the differences x[j] - x[i].
+
+Where the loads are light, `sweeps` gets there sooner than elimination, and needs no refinement.
 """
 
 import math
@@ -24,6 +26,7 @@ from scipy.sparse.linalg import splu
 
 from .dissection import Dissection, Floats
 from .states import Integers
+from .sweeps import sweep
 
 __all__: list[str] = []
 
@@ -31,23 +34,32 @@ __all__: list[str] = []
 TINY = 1e-270
 
 
+class TooLarge(ValueError):
+    """A question is past the size limit."""
+
+
+class Method(NamedTuple):
+    """How many sweeps to try; then whether to eliminate by dense blocks, or None for not at all."""
+
+    sweeps: int
+    dense: bool | None
+
+
 class Equations(NamedTuple):
-    """The equations above, with no rate from a state to itself. ``places`` is for `factorise`."""
+    """The equations above, with no rate from a state to itself, and each state's queue lengths."""
 
     rates: sparse.coo_array
     leak: Floats
     source: Floats
-    places: Integers | None
+    places: Integers
+    method: Method
 
 
-def factorise(steps: sparse.csc_array, places: Integers | None) -> Callable[[Floats], Floats]:
-    """Return the function from b to the x with x = steps @ x + b.
-
-    Given the queue lengths in each state as ``places``, eliminate by nested dissection.
-    """
-    if places is not None:
+def factorise(steps: sparse.coo_array, places: Integers, dense: bool) -> Callable[[Floats], Floats]:
+    """Return the function from b to the x with x = steps @ x + b."""
+    if dense:
         return Dissection(steps, places).solve
-    matrix = sparse.eye_array(steps.shape[0], format="csc") - steps
+    matrix = sparse.eye_array(steps.shape[0], format="csc") - steps.tocsc()
     options = {"SymmetricMode": True}  # with the threshold of 0: always pivot on the diagonal
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=4, options=options).solve
 
@@ -55,7 +67,7 @@ def factorise(steps: sparse.csc_array, places: Integers | None) -> Callable[[Flo
 def solve(equations: Equations, guess: Floats, wanted: Integers) -> Floats:
     """Return log x in the wanted rows, given a guess that may be far too high but not too low."""
     while True:
-        exponents = np.rint(guess / math.log(2)).astype(np.int32)
+        exponents = np.rint(guess / math.log(2)).astype(np.int64)
         with np.errstate(under="ignore"):
             scaled = _solve_scaled(equations, exponents)
         # If 2^e bounds the average of its neighbours then so does x + c · 2^e. So the next scaled
@@ -71,8 +83,16 @@ def _solve_scaled(equations: Equations, exponents: Integers) -> Floats:
     out = equations.leak + np.bincount(rows, rates, size)
     shifts = exponents[columns] - exponents[rows]
     source = np.ldexp(equations.source / out, -exponents)
-    steps = sparse.csc_array((np.ldexp(rates / out[rows], shifts), (rows, columns)), (size, size))
-    inverse = factorise(steps, equations.places)
+    steps = sparse.coo_array((np.ldexp(rates / out[rows], shifts), (rows, columns)), (size, size))
+    most, dense = equations.method
+    if most and (y := sweep(steps, source, equations.places, most)) is not None:
+        return y
+    if dense is None:
+        raise TooLarge(
+            f"An exact solve on these {size:,} states did not converge in {most:,} sweeps, and "
+            "elimination is past the size limit. Use simulate."
+        )
+    inverse = factorise(steps, equations.places, dense)
     y = inverse(source)
     for _ in range(30):
         flows = np.bincount(rows, rates * (np.ldexp(y[columns], shifts) - y[rows]), size)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..events import Overflow
 from ..network import Network
@@ -33,7 +33,7 @@ class Lattice(NamedTuple):
     keys: Integers
     strides: Integers
 
-    def index(self, states: Sequence[int] | Integers) -> Integers:
+    def index(self, states: ArrayLike) -> Integers:  # type: ignore[override]
         """Return the rows of states that are in the table."""
         return np.searchsorted(self.keys, np.asarray(states) @ self.strides)
 

@@ -2,7 +2,9 @@
 
 A queue without a limit is cut off a *margin* beyond the states that matter, and the margin grows
 until the answer stops moving. Elimination joins up all the states on a cut through the table, so
-its cost grows as the cube of that cut: like n³ for two nodes, n⁶ for three and n⁹ for four.
+its cost grows as the cube of that cut: like n³ for two nodes, n⁶ for three and n⁹ for four. Sweeps
+cost in proportion to the table, but heavy loads need very many. The constants in both predictions
+are fitted to measured times.
 """
 
 import itertools
@@ -16,12 +18,15 @@ from ..events import Event, Overflow, Tail, TotalOverflow
 from ..network import Network
 from .chain import has_product_form, phase_shapes
 from .dissection import Floats
+from .linear import Method, TooLarge
 from .states import Lattice, lattice, limits, size
 
 __all__ = ["cost"]
 
-#: The size limit: no solve has more states, or is predicted to take longer. Both mean about 4 GB.
-MOST_STATES, MOST_SECONDS = 4_000_000, 40.0
+#: The size limit, about 4 GB, for a two-node line. States with more moves count for more.
+MOST_STATES = 4_000_000
+#: Nor is a solve begun that is predicted to take longer than this.
+MOST_SECONDS = 40.0
 
 
 class Truncation(NamedTuple):
@@ -37,38 +42,38 @@ class Truncation(NamedTuple):
         """The number of states, phases included."""
         return size(*self) * math.prod(sum(phase_shapes(law)) for law in self.network.laws)
 
-    def _seconds(self) -> tuple[float, float]:
-        """Predict the time of sparse and of dense elimination, by a fit to measured times."""
+    def plan(self, may_sweep: bool = True) -> tuple[float, Method]:
+        """Return the predicted seconds of one solve, or inf past the size limit, and its method."""
         count, clocks = self.unknowns, [phase_shapes(law) for law in self.network.laws]
-        if count > MOST_STATES:
-            return math.inf, math.inf
+        moves = count * sum(map(len, clocks))
+        if moves > 3 * MOST_STATES:
+            return math.inf, Method(0, None)
         queues = [min(edge, self.total) + 1 for edge in limits(*self[:3])]
         width, length = sorted(queues + [max(shapes) for shapes in clocks])[-2:]
         # Only a clock's first and last phases lead to other queue lengths, which thins the cut.
-        thinning = np.mean([len(shapes) / sum(shapes) for shapes in clocks]) ** 0.6
+        thinning = float(np.mean([len(shapes) / sum(shapes) for shapes in clocks])) ** 0.6
         work = (1.5 * thinning * count / length) ** 3 * length / width
         work *= min(3.5 / self.network.nodes, 1) ** 1.5
-        listing = 1.5e-6 * count * sum(map(len, clocks))
-        few_phases = math.prod(map(sum, clocks)) <= 256
-        return (
-            listing + 5e-9 * work,
-            listing + 4e-5 * count + 1e-9 * work if few_phases else math.inf,
-        )
+        sparse = 1.5e-6 * moves + 5e-9 * work
+        dense = 4e-5 * count + 1e-9 * work if math.prod(map(sum, clocks)) <= 256 else math.inf
+        seconds, each, sweeps = min(sparse, dense), 1e-9 * moves + 3e-6, self._sweeps()
+        fallback = dense < sparse if seconds <= MOST_SECONDS else None
+        # The cap keeps the error of stopping, 2e-14 a departure, well below the ninth digit.
+        allowed = int(min(min(seconds, 3 * MOST_SECONDS) / each, 30_000)) * may_sweep
+        if 1.5 * sweeps < allowed:
+            seconds = min(2e-7 * moves + each * sweeps, seconds)
+        else:
+            allowed = 0
+        return seconds if seconds <= MOST_SECONDS else math.inf, Method(allowed, fallback)
 
-    @property
-    def seconds(self) -> float:
-        """The predicted time of one solve, or inf past the size limit."""
-        seconds = float(min(self._seconds()))
-        return seconds if seconds <= MOST_SECONDS else math.inf
-
-    @property
-    def dense(self) -> bool:
-        """Whether nested dissection should beat the sparse solver."""
-        return bool(np.argmin(self._seconds()))
-
-
-class TooLarge(ValueError):
-    """A question is past the size limit."""
+    def _sweeps(self) -> float:
+        """Predict the sweeps for the climb, for the last digits, and for cycles that linger."""
+        top = self.event.level if self.event.counts_total else self.total
+        reach = max(_reaches(self.network))
+        shrink = 1 - (math.cos(math.pi / (top + 1)) / math.cosh(min(0.5 / reach, 9))) ** 2
+        idle = math.prod(1 - load for load in self.network.loads)
+        linger = 1 / max(idle, self.network.nodes / top**2)
+        return top * min(reach, top) + 40 / shrink + 32 * linger
 
 
 def truncate(network: Network, event: Event, corner: Sequence[int], margin: int) -> Truncation:
@@ -87,10 +92,15 @@ def truncate(network: Network, event: Event, corner: Sequence[int], margin: int)
     return Truncation(network, bound, edges, total)
 
 
-def reach(network: Network, event: Event) -> float:
-    """Return roughly the number of jobs over which the tail of a truncated queue falls by e."""
+def _reaches(network: Network) -> list[float]:
+    """Return, for each queue, roughly the number of jobs over which its tail falls by e."""
     spread = max(1 / (law.tilt_limit * law.mean) for law in network.laws)  # slow phases
-    reaches = [max(spread, 1) / -math.log(max(load, 1e-9)) for load in network.loads]
+    return [max(spread, 1) / -math.log(max(load, 1e-9)) for load in network.loads]
+
+
+def reach(network: Network, event: Event) -> float:
+    """Return the longest such reach among the queues that have to be truncated."""
+    reaches = _reaches(network)
     reaches[0] = min(reaches[0], network.first_capacity or math.inf)
     return max(reaches if isinstance(event, Tail) else reaches[:-1], default=0)
 
@@ -101,7 +111,7 @@ def first_margin(network: Network, event: Event) -> int:
 
 
 def truncations(
-    network: Network, event: Event, corner: Sequence[int], margin: int
+    network: Network, event: Event, corner: Sequence[int], margin: int, may_sweep: bool = True
 ) -> Iterator[tuple[Truncation, int]]:
     """Yield ever larger truncations with their margins, and end once nothing is cut off.
 
@@ -112,14 +122,13 @@ def truncations(
         step = max(margin // (2 * max(network.nodes - 1, 1)), 2)
         after = truncate(network, event, corner, margin + step)
         complete = after.unknowns == now.unknowns
-        if math.isinf((needed := after if fresh else now).seconds):
+        if math.isinf((needed := after if fresh else now).plan(may_sweep)[0]):
             count = needed.unknowns
             raise TooLarge(
                 f"An exact solve for {event} on this line needs {'' if complete else 'at least '}"
                 f"{f'{count:,}' if count < 10**12 else f'10^{int(math.log10(count))}'} states, "
-                f"which is past the size limit: {MOST_STATES:,} states, and fewer the more nodes "
-                "there are (for the total, a level of about 2,300 with two nodes, 110 with three, "
-                "35 with four). Use simulate, which has no such limit."
+                f"which is past the size limit: {MOST_STATES:,} states at most, and fewer with "
+                "more nodes or heavier loads. Use simulate."
             )
         yield now, margin
         if complete:
@@ -128,13 +137,13 @@ def truncations(
 
 
 def converge(
-    network: Network, event: Event, corner: Sequence[int], logs: Callable[[Lattice, bool], Floats]
+    network: Network, event: Event, corner: Sequence[int], logs: Callable[[Lattice, Method], Floats]
 ) -> tuple[Floats, Lattice]:
-    """Grow the table until ``logs(table, dense)`` stops moving. Return its value and the table."""
+    """Grow the table until ``logs(table, method)`` stops moving. Return its value and the table."""
     before, last = None, 0
     for truncation, margin in truncations(network, event, corner, first_margin(network, event)):
         table = lattice(*truncation)
-        now = logs(table, truncation.dense)
+        now = logs(table, truncation.plan()[1])
         if before is not None:
             moved = (np.abs(now - before) - 1e-15 * (10 - now)).max()  # beyond rounding
             # Allow for the steps still to come, which are many if the queue's tail is long.
@@ -156,7 +165,7 @@ def cost(network: Network, event: Event) -> float:
     seconds, first = 1e-3, first_margin(network, event)
     try:
         for truncation, margin in truncations(network, event, event.start_in(network), first):
-            seconds += truncation.seconds * (2 if isinstance(event, Tail) else 1)
+            seconds += truncation.plan()[0] * (2 if isinstance(event, Tail) else 1)
             if margin > max(first, 30 * reach(network, event)):
                 break
     except TooLarge:

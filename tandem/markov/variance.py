@@ -22,16 +22,16 @@ from ..events import Overflow
 from ..network import Network
 from .chain import log_overflow
 from .dissection import Floats
-from .linear import TINY, factorise
+from .linear import TINY, TooLarge, factorise
 from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, lattice
-from .truncation import TooLarge, Truncation, first_margin, reach, truncate, truncations
+from .truncation import Truncation, first_margin, reach, truncate, truncations
 
 __all__: list[str] = []
 
 Jumps = Callable[[Integers], tuple[Floats, Floats]]
 
 
-def _log_moments(best: Floats, q: Floats, after: Integers, places: Integers | None) -> Floats:
+def _log_moments(best: Floats, q: Floats, after: Integers, states: Integers, dense: bool) -> Floats:
     """Return log u in every state, or inf. Move j leads from state i to ``after[i, j]``.
 
     If u overflows a double, it needs scaling by a guess. The logarithm of a moment of order 1 + t
@@ -47,7 +47,9 @@ def _log_moments(best: Floats, q: Floats, after: Integers, places: Integers | No
         weights = np.exp((log_q + (1 + t) * log_ratios)[rows, moves] + guess[columns] - guess[rows])
         source = np.exp(log_q + (1 + t) * log_errors - guess[:, None]).sum(axis=1)
         try:
-            inverse = factorise(sparse.csc_array((weights, (rows, columns)), (size, size)), places)
+            inverse = factorise(
+                sparse.coo_array((weights, (rows, columns)), (size, size)), states, dense
+            )
             y = inverse(source)
         except RuntimeError:  # the sparse solver met a pivot that is not a number
             y = np.full(size, math.nan)
@@ -72,15 +74,15 @@ def _on_table(truncation: Truncation, jumps: Jumps) -> tuple[Integers, Floats]:
     graph = sparse.csr_array((np.ones(len(rows)), (rows, after[rows, moves])), (len(after),) * 2)
     start = int(table.index(event.start_in(network)))
     reached = np.sort(breadth_first_order(graph, start, return_predecessors=False))
-    table = table._replace(successors=after)
-    log_h = log_overflow(network, event, table, reached, truncation.dense)
+    table, method = table._replace(successors=after), truncation.plan()[1]
+    log_h = log_overflow(network, event, table, reached, method)
     states, after = table.states[reached], after[reached]
     after = np.where(after >= 0, np.searchsorted(reached, after), after)
     log_next = np.select([after >= 0, after == OVERFLOW], [log_h[after.clip(0)], 0], -math.inf)
     p, q = jumps(states)
     with np.errstate(all="ignore"):
         best = np.exp(np.log(p) + log_next - log_h[:, None])
-        return states, _log_moments(best, q, after, states if truncation.dense else None)
+        return states, _log_moments(best, q, after, states, bool(method.dense))
 
 
 def log_relative_variance(network: Network, event: Overflow, jumps: Jumps) -> float:
@@ -91,12 +93,13 @@ def log_relative_variance(network: Network, event: Overflow, jumps: Jumps) -> fl
     """
     start, margin = event.start_in(network), 2 * event.level + 40
     while margin > first_margin(network, event):
-        if truncate(network, event, start, margin).seconds < 1:
+        if truncate(network, event, start, margin).plan(may_sweep=False)[0] < 1:
             break
         margin = margin * 3 // 4
+    tables = truncations(network, event, start, margin, may_sweep=False)
     before, moved, rises = None, math.inf, 0
     try:
-        for truncation, margin in truncations(network, event, start, margin):  # noqa: B020
+        for truncation, margin in tables:
             states, logs = _on_table(truncation, jumps)
             answer = float(logs[(states == start).all(axis=1)][0])
             now = np.logaddexp(logs[states[:, :-1].sum(axis=1) <= sum(start[:-1])], -12)

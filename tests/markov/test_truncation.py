@@ -8,11 +8,12 @@ from tandem import Exponential, LastOverflow, LastTail, Network, TotalOverflow, 
 from tandem.markov import cost
 
 
-@pytest.mark.parametrize(("nodes", "level"), [(2, 2300), (3, 109), (4, 35), (6, 15), (10, 8)])
-def test_the_stated_limits(nodes, level):
-    network = Network.jackson(1, [2] * nodes)
+@pytest.mark.parametrize("load", [1e-6, 0.5, 0.9, 0.9999])
+@pytest.mark.parametrize(("nodes", "level"), [(2, 2300), (3, 105), (4, 35), (6, 15), (10, 8)])
+def test_the_stated_limits(nodes, level, load):
+    network = Network.jackson(load, [1] * nodes)
     assert cost(network, TotalOverflow(level // 2)) < cost(network, TotalOverflow(level)) < math.inf
-    assert cost(network, TotalOverflow(math.ceil(1.1 * level))) == math.inf
+    assert cost(network, TotalOverflow(4 * level)) == math.inf
 
 
 def test_cost_follows_the_truncation():
