@@ -22,7 +22,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     Reference counting is off, since it would cost more than the simulation itself. So a kernel
     cannot make arrays: its caller passes them in.
     """
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
@@ -38,8 +38,7 @@ def per_node(values: Sequence[int]) -> Any:
     return tuple(map(int, values)) if len(values) == 2 else np.array(values, dtype=np.int64)
 
 
-@intrinsic
-def is_set(typing_context: Any, flag: Any) -> Any:
+def _is_set(typing_context: Any, flag: Any) -> Any:
     """Read the byte with which another thread asks a kernel to stop, afresh on every call."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -47,3 +46,6 @@ def is_set(typing_context: Any, flag: Any) -> Any:
         return builder.load_atomic(array.data, "monotonic", 1)
 
     return numba.uint8(flag), generate
+
+
+is_set: Any = intrinsic(_is_set)

@@ -58,7 +58,7 @@ def _learn(plan: Plan, window: Floats, rung: int, bits: np.random.SFC64, stop: F
     """Add runs to the window until enough have reached the rung, or the steps are spent."""
     learner, tally = replace(plan, window=window, budget=ROUND_STEPS), Tally()
     enough = SETTERS if rung == 1 else SETTERS // 2
-    while window[2, rung] < enough and tally.steps < ROUND_STEPS and not stop[0]:
+    while max(window[2, rung], tally.hits) < enough and tally.steps < ROUND_STEPS and not stop[0]:
         affordable = ROUND_STEPS * tally.runs // (4 * tally.steps + 1)
         wanted = (enough - window[2, rung]) * tally.runs / (window[2, rung] + 1) + 16
         tally += learner.tally(int(max(min(wanted, 16 * tally.runs, affordable), 8)), bits, stop)
@@ -69,7 +69,7 @@ def _change(tally: Tally, window: Floats) -> float:
     """Return the logarithm of the factor by which the constant should change."""
     setters = window[2, 1]
     if setters == 0:
-        return -5.0 if tally.runs > 1000 else 0.0
+        return -5.0 if tally.runs > 1000 and not tally.hits else 0.0
     gain = math.exp(min(window[1, 1], 50.0)) / setters - 1
     change = math.log(max(gain, 0.02) / GAIN)
     # A smaller constant helps only by making more runs set out.

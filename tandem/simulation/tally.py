@@ -88,7 +88,9 @@ class Tally:
                 f"A few runs carry the estimate: the {self.hits:,} hits are worth only "
                 f"{self.effective_hits:.0f} equal ones. The error may be far larger than stated."
             )
-        if count and shape > 0.5 * (1 + 2 / math.sqrt(count)):
+        # Under a tail that heavy, the largest score is also a visible part of the sum of squares.
+        visible = 0.02 * (self.squares + self.runs * self.mean**2) < 1
+        if count and visible and shape > 0.5 * (1 + 1 / math.sqrt(count)):
             return (
                 f"A few runs carry the estimate: the largest weights have a heavy tail (Pareto "
                 f"shape {shape:.2f}, where 0.5 or more means infinite variance). The estimate is "

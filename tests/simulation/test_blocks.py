@@ -1,0 +1,76 @@
+"""Other executors give the threaded estimate bit for bit."""
+
+import multiprocessing
+import os
+import signal
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from tandem import Empirical, Exponential, LastOverflow, Network, TotalTail, schemes, simulate
+from tandem.simulation.plans import Plan
+
+LINE, EVENT = Network.jackson(0.1, [0.55, 0.35]), LastOverflow(30, (18, 0))
+MEASURED = Network(Exponential(rate=1), [Empirical(np.linspace(0, 1.2, 5000))] * 2)
+SWAP = schemes.Custom(lambda states: np.tile([0.35, 0.55, 0.1], (len(states), 1)))
+CASES = [
+    (LINE, EVENT, None, {"runs": 10**6}),
+    (LINE, LastOverflow(20, until="queue"), SWAP, {"rtol": 0.005}),
+    (MEASURED, TotalTail(30), None, {"rtol": 0.02}),
+]
+
+
+class Watched(Executor):
+    """Counts tasks and the plans in them, and calls ``act`` before one chosen task."""
+
+    def __init__(self, inner, at=None, act=None):
+        self.inner, self.at, self.act, self.tasks, self.plans = inner, at, act, 0, 0
+
+    def submit(self, function, *arguments):
+        self.tasks += 1
+        self.plans += any(isinstance(argument, Plan) for argument in arguments)
+        if self.tasks == self.at:
+            self.act()
+        return self.inner.submit(function, *arguments)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", processes=True, **options) as cluster:
+        with Client(cluster) as connected:
+            yield connected
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        yield request.getfixturevalue("client").get_executor()
+    else:
+        processes = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+        with processes, ThreadPoolExecutor(3) as threads:
+            yield threads if request.param == "threads" else processes
+
+
+@pytest.mark.parametrize(("network", "event", "scheme", "rule"), CASES)
+def test_same_estimate_and_few_plans_sent(executor, network, event, scheme, rule):
+    watched = Watched(executor)
+    remote = simulate(network, event, scheme, rng=1, executor=watched, **rule)
+    assert remote == simulate(network, event, scheme, rng=1, **rule)
+    assert watched.plans <= 6 < watched.tasks / 3
+
+
+def test_a_killed_worker_changes_nothing(client):
+    victim = min(client.run(os.getpid).values())
+    watched = Watched(client.get_executor(), 40, lambda: os.kill(victim, signal.SIGKILL))
+    remote = simulate(LINE, EVENT, runs=2 * 10**6, rng=1, executor=watched)
+    assert remote == simulate(LINE, EVENT, runs=2 * 10**6, rng=1)
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_a_broken_executor_leaves_the_estimate_so_far():
+    with ThreadPoolExecutor(1) as pool, pytest.raises(RuntimeError) as caught:
+        simulate(LINE, EVENT, runs=10**6, rng=1, executor=Watched(pool, 30, pool.shutdown))
+    assert 0 < caught.value.estimate.hits < 10**6

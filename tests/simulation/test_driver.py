@@ -1,0 +1,151 @@
+"""`simulate`: its seeds, stopping rules, budgets, warnings and refusals."""
+
+import _thread
+import os
+import subprocess
+import sys
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from tandem import (
+    AccuracyWarning,
+    Deterministic,
+    LastOverflow,
+    LastTail,
+    Network,
+    TotalOverflow,
+    Uniform,
+    schemes,
+    simulate,
+)
+from tandem.simulation import plans, stopping
+
+LINE, EVENT = Network.jackson(0.1, [0.55, 0.35]), LastOverflow(20, (12, 0))
+GENERAL = Network(Deterministic(1.4), [Uniform(0, 2), Uniform(0.5, 1.5)])
+RUNAWAY = schemes.Custom(lambda states: np.tile([9.0, 1.0, 9.0], (len(states), 1)))
+
+
+@pytest.mark.parametrize(("network", "event"), [(LINE, EVENT), (GENERAL, TotalOverflow(20))])
+@pytest.mark.parametrize("rule", [{"runs": 12_345}, {"rtol": 0.02}])
+def test_a_seed_fixes_the_estimate_on_any_number_of_workers(network, event, rule):
+    one, *others = (simulate(network, event, rng=1, workers=n, **rule) for n in (1, 2, 7))
+    assert others == [one, one] and simulate(network, event, rng=2, **rule) != one
+    assert one.runs == rule.get("runs", one.runs) and one.relative_error <= rule.get("rtol", 1)
+
+
+def test_a_generator_is_used_and_advanced():
+    rng = np.random.default_rng(1)
+    first, second = (simulate(LINE, EVENT, runs=1000, rng=rng) for _ in range(2))
+    assert second != first == simulate(LINE, EVENT, runs=1000, rng=1)
+
+
+def test_no_hit_gives_a_bound():
+    with pytest.warns(AccuracyWarning, match="No hit in 1,000 runs"):
+        estimate = simulate(LINE, LastOverflow(50), schemes.Naive(), runs=1000, rng=1)
+    assert estimate.interval() == pytest.approx((0, 1 - 0.05 ** (1 / 1000)))
+    assert estimate.relative_error == np.inf and "below 0.00299" in repr(estimate)
+
+
+def test_the_default_budget_says_when_it_ran_out(monkeypatch):
+    monkeypatch.setattr(stopping, "DEFAULT_SECONDS", 0.2)
+    with pytest.warns(AccuracyWarning) as caught:
+        estimate = simulate(LINE, LastOverflow(50), schemes.Naive(), rng=1)
+    assert "short of rtol=0.01: the budget of 0.2 seconds" in estimate.warnings[-1]
+    assert [str(warning.message) for warning in caught] == list(estimate.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [({"runs": 999, "rtol": 1e-4}, "999 runs"), ({"runs": 10**12, "max_seconds": 0.2}, "of runs=")],
+)
+def test_the_first_limit_wins(rule, message):
+    with pytest.warns(AccuracyWarning, match=message):
+        simulate(LINE, EVENT, rng=1, **rule)
+
+
+@pytest.mark.parametrize(
+    ("network", "event", "scheme"),
+    [
+        (LINE, LastOverflow(50), RUNAWAY),
+        (Network.jackson(1, [1.01] * 4, 50), LastOverflow(999, (9,) * 4), schemes.Naive()),
+        (Network(Deterministic(1), [Uniform(0.1, 1.8)] * 6), TotalOverflow(99), schemes.Guided()),
+    ],
+)
+def test_endless_runs_are_cut_off(network, event, scheme, monkeypatch):
+    monkeypatch.setattr(plans, "step_budget", lambda *_: 2**16)
+    with pytest.warns(AccuracyWarning):
+        estimate = simulate(network, event, scheme, runs=10**9, rng=1)
+    assert "may be too low" in repr(estimate) and "too many runs were cut off" in repr(estimate)
+
+
+@pytest.mark.parametrize("scheme", [RUNAWAY, schemes.Miretskiy()])
+def test_ctrl_c_stops_even_an_endless_run(scheme, monkeypatch):
+    simulate(LINE, EVENT, runs=1000, rng=1)
+    monkeypatch.setattr(plans, "step_budget", lambda *_: 2**60)
+    threading.Timer(1.5, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        simulate(LINE, EVENT, scheme, runs=10**12, rng=1)
+    partial = caught.value.estimate
+    assert "interrupted" in repr(partial) and (partial.hits > 0) == (scheme is not RUNAWAY)
+
+
+def test_memory_does_not_grow_with_the_runs():
+    def peak(runs):
+        tracemalloc.start()
+        simulate(LINE, LastOverflow(2), schemes.Naive(), runs=runs, rng=1, workers=1)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return used
+
+    peak(1000)
+    assert peak(10**7) < 1.5 * peak(10**6)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_the_progress_bar(progress, capsys):
+    simulate(LINE, EVENT, runs=1000, rng=1, progress=progress)
+    assert ("%|" in capsys.readouterr().err) == progress
+
+
+@pytest.mark.parametrize(
+    ("network", "event", "options", "message"),
+    [
+        (LINE, EVENT, {"runs": 0}, "runs .* not 0"),
+        (LINE, EVENT, {"rtol": -1}, "rtol .* not -1"),
+        (LINE, EVENT, {"max_seconds": 0}, "max_seconds .* not 0"),
+        (LINE, EVENT, {"workers": 1.5}, "workers .* not 1.5"),
+        (LINE, EVENT, {"rng": "seed"}, "rng .* not 'seed'"),
+        (LINE, EVENT, {"executor": 4}, "get_executor"),
+        (LINE, EVENT, {"scheme": schemes.Naive}, r"schemes.Naive\(\)"),
+        (LINE, 20, {}, "event must be"),
+        (LINE, EVENT, {"scheme": schemes.Guided()}, "Miretskiy"),
+        (LINE, EVENT, {"scheme": schemes.DupuisSezerWang()}, "Miretskiy"),
+        (GENERAL, TotalOverflow(9), {"scheme": schemes.DupuisSezerWang()}, "Guided"),
+        (GENERAL, LastTail(9), {}, "No efficient scheme.*Naive"),
+        (Network.jackson(1, [2] * 3), LastOverflow(9), {}, "No efficient scheme.*exact"),
+        (
+            Network.jackson(1, [2] * 6),
+            TotalOverflow(99),
+            {"scheme": schemes.DupuisSezerWang()},
+            "Guided",
+        ),
+    ],
+)
+def test_refusals(network, event, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        simulate(network, event, **options)
+
+
+def test_works_with_no_place_for_numbas_cache():
+    code = (
+        "import tandem as t; from tandem.kernels import jackson\n"
+        "assert type(jackson._run._cache).__name__ == 'NullCache'\n"
+        "question = t.Network.jackson(1, [2]), t.TotalOverflow(3), t.schemes.Naive()\n"
+        "print(t.simulate(*question, rng=1).value)"
+    )
+    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    out = subprocess.check_output([sys.executable, "-c", code], env=os.environ | nowhere)
+    assert float(out) == pytest.approx(1 / 7, rel=0.04)
