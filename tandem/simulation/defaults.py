@@ -1,5 +1,7 @@
 """Which scheme `simulate` picks when it is given none."""
 
+import math
+
 from .. import schemes
 from ..events import Overflow
 from ..network import Network
@@ -11,9 +13,11 @@ def default_scheme(network: Network, event: Overflow) -> Scheme:
     if event.counts_total or network.nodes == 1:
         return schemes.Guided()
     if network.is_jackson and network.nodes == 2:
-        if network.first_capacity:
-            return schemes.KroeseNicola(protected=True)
-        return schemes.Miretskiy()
+        # Above this load most of Miretskiy's runs idle near the axes. The other scheme's set-up, a
+        # linear solve, then pays for itself unless the table is very large.
+        protected = schemes.KroeseNicola(protected=True)
+        heavy = max(network.loads) > 0.8 and math.prod(protected.edges(network, event)) < 10**6
+        return protected if network.first_capacity or heavy else schemes.Miretskiy()
     exact = "exact solves it, and " if network.is_jackson else ""
     raise ValueError(
         "No efficient scheme covers the last queue unless the line is a two-node Jackson network. "

@@ -49,7 +49,8 @@ def simulate(
     ----------
     scheme
         One of `tandem.schemes`. By default an efficient one is chosen: `Guided` for the total,
-        and `Miretskiy` or `KroeseNicola` for the last queue of a two-node Jackson network.
+        and for the last queue of a two-node Jackson network `Miretskiy`, or the protected
+        `KroeseNicola` if the first buffer is finite or a load is above 0.8.
     runs, rtol, max_seconds
         Stop after so many runs, at this relative error, or after this long, whichever comes first.
         With none of them the aim is ``rtol=0.01`` within 30 seconds. With ``rtol`` alone the

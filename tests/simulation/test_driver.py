@@ -18,6 +18,7 @@ from tandem import (
     Network,
     TotalOverflow,
     Uniform,
+    exact,
     schemes,
     simulate,
 )
@@ -40,6 +41,14 @@ def test_a_generator_is_used_and_advanced():
     rng = np.random.default_rng(1)
     first, second = (simulate(LINE, EVENT, runs=1000, rng=rng) for _ in range(2))
     assert second != first == simulate(LINE, EVENT, runs=1000, rng=1)
+
+
+@pytest.mark.parametrize("rates", [(1 / 0.94, 5000), (5000, 1 / 0.94), (1 / 0.95, 1 / 0.9)])
+def test_the_default_for_the_last_queue_copes_with_heavy_loads(rates, agree):
+    network, event = Network.jackson(1, rates), LastOverflow(40)
+    estimate = simulate(network, event, rng=1)
+    agree(estimate, exact(network, event))
+    assert estimate.steps < 10**8
 
 
 def test_no_hit_gives_a_bound():
