@@ -37,6 +37,7 @@ sphinx:
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_domain_indices: false
     html_theme_options:
       navbar_persistent: []
       use_download_button: true

@@ -43,7 +43,7 @@ LAYOUT = """() => {
     const spills = e => e.scrollWidth > e.clientWidth + 2;
     const found = [];
     for (let e = document.querySelector('article'); e; e = e.parentElement)
-        if (spills(e)) found.push(`sideways scroll: <${e.localName}> is ${e.scrollWidth}px wide`);
+        if (spills(e) && !found.length) found.push(`sideways scroll: ${e.scrollWidth}px wide`);
     for (const e of document.querySelectorAll('article :is(div, span.math, section, figure)'))
         if (spills(e) && getComputedStyle(e).overflowX == 'hidden')
             found.push(`cut off: ${e.textContent.trim().slice(0, 60)}`);
