@@ -60,6 +60,7 @@ def exact(network: Network, event: Event) -> Probability:
     p = 1 at the level and p = 0 where the run ends. A tail comes from the product form, or else
     from equations of the same kind for the mean times in a busy cycle. A queue without a limit is
     truncated further and further out, until the answer moves by less than one part in 1e10.
+    The result is held as a logarithm, whose own rounding takes the ninth digit below 1e-1000000.
 
     Parameters
     ----------

@@ -156,7 +156,8 @@ def converge(
 def cost(network: Network, event: Event) -> float:
     """Return roughly how many seconds `exact` takes, or inf where it does not apply.
 
-    The prediction uses sizes alone, and is the same on every machine.
+    The prediction uses sizes alone, and is the same on every machine. It allows for the longest
+    truncation that the loads suggest, so near the size limit `exact` may succeed despite an inf.
     """
     if not all(map(phase_shapes, network.laws)):
         return math.inf

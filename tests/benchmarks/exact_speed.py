@@ -1,7 +1,7 @@
 """Time `exact` beside the model checker Storm, and measure how its time and memory grow.
 
 Run ``python tests/benchmarks/exact_speed.py`` on an idle machine. It needs stormpy, takes two
-minutes and 2 GB, and writes book/data/benchmarks/exact_speed.json. Every measurement is made in a
+minutes and 2.5 GB, and writes book/data/benchmarks/exact_speed.json. Every measurement is made in a
 fresh process on one thread, and includes building the model. It leaves out importing the library
 and a first, tiny problem, which loads compiled code; that one's time is recorded beside it.
 """
@@ -13,6 +13,7 @@ import math
 import os
 import platform
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,7 @@ from pathlib import Path
 OUTPUT = Path(__file__).parents[2] / "book" / "data" / "benchmarks" / "exact_speed.json"
 ARRIVAL, SERVICES = 0.1, [0.4, 0.5]
 HEAVY = 0.396  # an arrival rate for a load of 0.99, which needs elimination
+STORM_SECONDS = 30  # of CPU time, after which Storm is stopped
 LEVELS = [100, 200, 300, 500, 700, 1000]
 LONGER = [(3, 60), (3, 100), (4, 30), (6, 13), (10, 8)]  # nodes and level
 
@@ -52,6 +54,8 @@ def prepare_exact(nodes, level, arrival):
 def prepare_storm(nodes, level, arrival):
     """The same for Storm in sound mode, with its other settings at their defaults."""
     import stormpy
+
+    resource.setrlimit(resource.RLIMIT_CPU, (STORM_SECONDS, STORM_SECONDS))
 
     def work():
         with tempfile.TemporaryDirectory() as folder:
@@ -99,7 +103,12 @@ def measure(solver, nodes, level, repeats=1, arrival=ARRIVAL):
     """Return the fastest of some measurements, each in a process of its own."""
     command = [sys.executable, __file__, "--one", solver, str(nodes), str(level), str(arrival)]
     settings = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    outputs = [subprocess.check_output(command, env=settings, text=True) for _ in range(repeats)]
+    try:
+        outputs = [subprocess.check_output(command, env=settings) for _ in range(repeats)]
+    except subprocess.CalledProcessError as error:
+        if solver != "storm" or -error.returncode not in (signal.SIGKILL, signal.SIGXCPU):
+            raise
+        return {"nodes": nodes, "level": level, "no_answer_after_seconds": STORM_SECONDS}
     best = min((json.loads(x.splitlines()[-1]) for x in outputs), key=lambda row: row["seconds"])
     print(solver, best, flush=True)
     return best
