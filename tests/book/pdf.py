@@ -133,6 +133,7 @@ def main(output):
             title=title, page_number=pages[name], parent=parent, is_open=False
         )
         chapter = parent or item
+    writer.add_metadata({"/Title": CONFIG["title"], "/Author": CONFIG["author"]})
     writer.page_mode = "/UseOutlines"
     writer.write(output)
     print(f"{output}: {len(writer.pages)} pages")
