@@ -16,7 +16,8 @@ def decay_rate(network: Network, event: Event) -> float:
     The default start counts as the origin. From there the total is served on any network, by
     Buijsrogge et al.'s (4). Two-node Jackson networks are served from any start: the total by
     Sezer's Proposition 4.4, and the last queue by Miretskiy et al.'s (15) and (19). With a finite
-    first buffer, or with ``until="queue"`` from the origin, it is Kroese and Nicola's -log η.
+    first buffer it is Kroese and Nicola's -log η. With ``until="queue"`` it is the cost of
+    Miretskiy et al.'s direct climb, which from the origin is -log η too.
     A tail decays like the overflow of one cycle. The rate is ``inf`` if no backlog can grow.
 
     Raises
@@ -32,9 +33,7 @@ def decay_rate(network: Network, event: Event) -> float:
     """
     check_types(network, event)
     start, capacity = event.start_in(network), network.first_capacity
-    at_origin = start == type(event)(event.level).start_in(network) or (
-        event.ends_with_queue and start[-1] == sum(start) == 1
-    )
+    at_origin = sum(start) == start[-1 if event.ends_with_queue else 0] == 1
     if event.count(start) >= event.level and not at_origin:
         return 0.0
     y = np.zeros(network.nodes) if at_origin else np.array(start) / event.level
@@ -44,16 +43,15 @@ def decay_rate(network: Network, event: Event) -> float:
         return float((1 - y[0]) * buijsrogge.decay_rate(network)) if capacity is None else np.inf
     if network.is_jackson and network.nodes == 2:
         rates = network.rates
-        if capacity is not None or (event.ends_with_queue and y[0] == 0 and start[1] > 0):
-            # A finite first queue vanishes on the scale of the level.
+        if capacity is not None:  # a finite first queue vanishes on the scale of the level
             return float((1 - y[1]) * kroese_nicola.decay_rate(rates, capacity))
         if not event.ends_with_queue:
             return float((sezer if event.counts_total else miretskiy).decay_rate(rates, y))
-        if at_origin:
-            return float(kroese_nicola.decay_rate(rates, None))
+        if start[1] > 0:  # the path may not touch the axis, so it climbs at once
+            return float(miretskiy.climbing_cost(rates, y))
     raise ValueError(
         f"The papers give no decay rate for {event} on {network}. They cover the total from the "
         "default start on any line with unbounded queues, and two-node Jackson networks from any "
-        'start (with until="queue", from an empty first queue). Use the slope of log p between two '
-        "levels instead, from exact or simulate."
+        'start (with until="queue", with a job at the second node). Use the slope of log p '
+        "between two levels instead, from exact or simulate."
     )

@@ -31,6 +31,8 @@ PHASES = Network(Erlang(k=2, rate=2), [Erlang(k=2, rate=3)])
         (FIRST, LastOverflow),
         (FIRST, lambda n: LastOverflow(n, until="queue")),
         (FIRST, lambda n: LastOverflow(n, (0, n // 2), until="queue")),
+        (FIRST, lambda n: LastOverflow(n, (n // 6, 1), until="queue")),
+        (SECOND, lambda n: LastOverflow(n, (n // 4, 1), until="queue")),
         (FIRST, lambda n: LastOverflow(n, (n, 0))),
         (FIRST, lambda n: TotalOverflow(n, (n // 4, n // 4))),
         (SECOND, lambda n: LastOverflow(n, (n // 4, n // 4))),
@@ -55,6 +57,7 @@ def test_settled_questions():
 @pytest.mark.parametrize(
     ("network", "event"),
     [
+        (FIRST, LastOverflow(20, (5, 0), until="queue")),
         (Network.jackson(1, [2, 3, 4]), LastOverflow(20)),
         (Network.jackson(1, [2, 3, 4]), TotalOverflow(20, (5, 0, 0))),
         (Network(Deterministic(1.1), [Uniform(0, 2)] * 2), TotalOverflow(20, (5, 0))),

@@ -16,10 +16,9 @@ from ..network import Network
 from ..questions import settled
 from ..results import AccuracyWarning, Estimate
 from ..schemes.base import Scheme
-from ..schemes.guided import Guided
+from . import pilot
 from .blocks import Sums, stream_sums
 from .defaults import default_scheme
-from .pilot import fitted_plan
 from .plans import make_plan, with_tail
 from .stopping import Rule, conclude, relative_error
 from .tally import Tally
@@ -54,7 +53,7 @@ def simulate(
     runs, rtol, max_seconds
         Stop after so many runs, at this relative error, or after this long, whichever comes first.
         With none of them the aim is ``rtol=0.01`` within 30 seconds. With ``rtol`` alone the
-        budget is 600 seconds, or 30 if there is still no hit. The clock starts after the set-up.
+        budget is 600 seconds, or 30 if there is still no hit. Building tables does not count.
     rng
         A seed or a NumPy ``Generator``. A seed gives the same estimate on any number of workers
         and on any executor, unless the clock or Ctrl-C stopped it.
@@ -105,17 +104,15 @@ def simulate(
     pilot_steps, cause = 0, None
     try:
         with ExitStack() as stack:
-            threads = stack.enter_context(ThreadPoolExecutor(workers))
-            if isinstance(scheme, Guided):
-                plan = fitted_plan(network, race, scheme, seed, threads)
-            else:
-                plan = make_plan(network, race, scheme)
-            plan, pilot_steps = with_tail(plan, network, event), plan.pilot_steps
+            plan = make_plan(network, race, scheme)
             plan.block(seed, 0, 0, np.zeros(1, np.uint8))  # compile before the clock starts
+            threads, began = stack.enter_context(ThreadPoolExecutor(workers)), time.monotonic()
+            if plan.window is not None:
+                plan = pilot.fit(plan, seed, threads, rule.seconds / 2)
+            plan, pilot_steps = with_tail(plan, network, event), plan.pilot_steps
             stream = stream_sums(plan, seed, rule.runs, executor or threads, workers)
             stack.enter_context(closing(stream))  # type: ignore[type-var]
             bar = stack.enter_context(_bar(progress))
-            began = time.monotonic()
             for sums in stream:
                 seconds = time.monotonic() - began
                 if not bar.disable:

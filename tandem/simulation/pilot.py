@@ -9,15 +9,12 @@ copies reach each rung however wrong the guide's slope is.
 """
 
 import math
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 from dataclasses import replace
 
 import numpy as np
 
-from ..events import Overflow
-from ..network import Network
-from ..schemes.guided import Guided
-from .plans import Flag, Floats, Plan, general_plan, stream
+from .plans import Flag, Floats, Plan, stream
 from .tally import Tally
 
 ROUNDS = 6
@@ -26,31 +23,31 @@ ROUND_STEPS = 2**24  # or until it has made so many steps
 GAIN = 0.5
 
 
-def fitted_plan(
-    network: Network, event: Overflow, scheme: Guided, seed: int, thread: Executor
-) -> Plan:
-    """Return the scheme's plan after its pilot, which runs on a thread so that Ctrl-C works."""
-    plan = general_plan(network, event, scheme.terms(network, event))
-    stop, steps = np.zeros(1, np.uint8), 0
+def fit(plan: Plan, seed: int, thread: Executor, seconds: float) -> Plan:
+    """Return the plan after its pilot. That runs on a thread, so Ctrl-C or the clock can end it."""
+    stop = np.zeros(1, np.uint8)
+    pilot = thread.submit(_rounds, plan, seed, stop)
     try:
-        for number in range(ROUNDS):
-            window = np.zeros((3, int(-1.25 * plan.table.offsets[0, -1]) + 50))
-            window[1] = -np.inf
-            tally = thread.submit(_learn, plan, window, 1, stream(seed, 2, number), stop).result()
-            steps += tally.steps
-            offsets = plan.table.offsets.copy()
-            offsets[:, -1] = min(offsets[0, -1] + _change(tally, window), 0.0)
-            if abs(offsets[0, -1] - plan.table.offsets[0, -1]) < 1 or number == ROUNDS - 1:
-                break
-            plan = replace(plan, table=plan.table._replace(offsets=offsets))
-        if tally.steps < ROUND_STEPS:
-            steps += (
-                thread.submit(_learn, plan, window, -1, stream(seed, 2, ROUNDS), stop)
-                .result()
-                .steps
-            )
+        wait([pilot], timeout=min(seconds, 1e6))
     finally:
         stop[0] = 1
+    return pilot.result()
+
+
+def _rounds(plan: Plan, seed: int, stop: Flag) -> Plan:
+    steps = 0
+    for number in range(ROUNDS):
+        offsets = plan.table.offsets.copy()
+        constant = offsets[0, -1]
+        window = np.zeros((3, int(-1.25 * constant) + 50))
+        window[1] = -np.inf
+        tally = _learn(plan, window, 1, stream(seed, 2, number), stop)
+        steps, offsets[:, -1] = steps + tally.steps, min(constant + _change(tally, window), 0.0)
+        if abs(offsets[0, -1] - constant) < 1 or number == ROUNDS - 1 or stop[0]:
+            break
+        plan = replace(plan, table=plan.table._replace(offsets=offsets))
+    if tally.steps < ROUND_STEPS:  # with the constant settled, carry on up to the top rung
+        steps += _learn(plan, window, -1, stream(seed, 2, ROUNDS), stop).steps
     return replace(plan, window=_centres(window)[None, :], pilot_steps=steps)
 
 

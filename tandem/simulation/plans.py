@@ -85,11 +85,14 @@ def tabulate(
 ) -> tuple[Lattice, Floats, Floats]:
     """Return the states up to the scheme's edges, the new probabilities and the log ratios."""
     edges = scheme.edges(network, event)
-    count = size(network, event, edges)
-    if count * (network.nodes + 1) > MOST_ENTRIES:
+    most = MOST_ENTRIES // (network.nodes + 1)
+    enough = event.level + sum(event.start_in(network))
+    while (count := size(network, event, edges)) > most and max(edges) > enough:
+        edges = [min(edge, max(max(edges) * 7 // 8, enough)) for edge in edges]
+    if count > most:
         raise ValueError(
             f"{type(scheme).__name__} would need a table of {count:,} states for {event}; the "
-            f"limit is {MOST_ENTRIES // (network.nodes + 1):,}. Lower the level, or for the total "
+            f"limit is {most:,}. Lower the level, or for the total "
             "use Guided, which needs no table."
         )
     grid = lattice(network, event, edges)
@@ -116,7 +119,7 @@ def jackson_plan(network: Network, event: Overflow, scheme: JacksonScheme) -> Pl
 
 
 def general_plan(network: Network, event: Overflow, terms: Terms) -> Plan:
-    """Return the plan for the general kernel, without a window."""
+    """Return the plan for the general kernel. A mixture gets a flat window, for a pilot to fit."""
     wanted = np.vstack([terms.tilts, np.zeros(network.nodes + 1)]).T
     tilts = [np.unique(own) for own in wanted]
     if terms.blend:  # an even grid through 0, so that averaging rows averages tilts
@@ -141,7 +144,8 @@ def general_plan(network: Network, event: Overflow, terms: Terms) -> Plan:
         tolerance=tie_tolerance(network),
         **_rules(network, event),
     )
-    return Plan(table, step_budget(network, event), laws)
+    mixes = len(terms.tilts) > 1 and not terms.blend
+    return Plan(table, step_budget(network, event), laws, np.zeros((1, 1)) if mixes else None)
 
 
 def _rules(network: Network, event: Overflow) -> dict[str, Any]:

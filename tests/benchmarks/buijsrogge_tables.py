@@ -16,25 +16,15 @@ import math
 import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import _lockstep
 import numpy as np
+from _report import DATA, TABLES
 
 import tandem
-from tandem import Deterministic, Exponential, Network, TotalOverflow, Uniform, schemes
+from tandem import TotalOverflow, schemes
 
-DATA = Path(__file__).resolve().parents[2] / "book" / "data"
 RUNS, BLOCK = 10**6, 25_000
-CLOCK, POISSON = Deterministic(1.1), Exponential(rate=0.5)
-TABLES = {  # the line, and the constant in ε; in order of cost
-    9: (Network(POISSON, [Uniform(0, 2), Uniform(0, 3)]), 0.01),
-    8: (Network(POISSON, [Uniform(0, 3), Uniform(0, 2)]), 0.025),
-    7: (Network(POISSON, [Uniform(0, 3), Uniform(0, 3)]), 0.025),
-    4: (Network(CLOCK, [Uniform(0, 2), Uniform(0, 2)]), 0.06),
-    6: (Network(CLOCK, [Uniform(0.5, 1.5), Uniform(0, 2)]), 0.01),
-    5: (Network(CLOCK, [Uniform(0, 2), Uniform(0.5, 1.5)]), 0.07),
-}
 ROWS = [(table, level) for table in TABLES for level in range(20, 501, 40)]
 GRID_CELLS = {(4, 20): 8, (5, 20): 12, (6, 20): 8, (4, 60): 4, (5, 60): 5, (6, 60): 5, (4, 100): 3}
 
@@ -47,7 +37,7 @@ def simulate(table, level, runs, workers=1):
     """Return the estimate, its relative error, the hits and the events."""
     (network, scale), event = TABLES[table], TotalOverflow(level)
     scheme, rng = schemes.Buijsrogge(scale=scale), seed(table, level)
-    if network.arrival == POISSON:
+    if network.arrival.exponential_rate:
         with warnings.catch_warnings(action="ignore", category=tandem.AccuracyWarning):
             result = tandem.simulate(
                 network, event, scheme, runs=runs, rng=rng, workers=workers, progress=False
