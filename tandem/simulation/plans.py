@@ -96,6 +96,8 @@ def tabulate(
             "use Guided, which needs no table."
         )
     grid = lattice(network, event, edges)
+    if grid.keys.dtype == object:
+        raise ValueError(f"{network.nodes} nodes are too many for a table. Use Guided or Naive.")
     old, new = scheme.jump_probabilities(network, event, grid.states)
     return grid, new, np.log(np.divide(old, new, np.ones_like(old), where=new > 0))
 

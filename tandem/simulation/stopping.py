@@ -59,7 +59,7 @@ class Rule:
     def fraction_done(self, sums: Sums, seconds: float) -> float:
         """Return a guess of the share of the work that is done, for the progress bar."""
         by_runs = sums[0].runs / (self.runs or math.inf)
-        by_error = ((self.rtol or 0) / max(relative_error(sums), 1e-300)) ** 2
+        by_error = ((self.rtol or 0) / max(relative_error(sums), 1e-12)) ** 2
         return min(max(by_runs, by_error, seconds / self.seconds), 1.0)
 
 
