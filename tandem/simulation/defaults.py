@@ -4,6 +4,7 @@ import math
 
 from .. import schemes
 from ..events import Overflow
+from ..markov import cost
 from ..network import Network
 from ..schemes.base import Scheme
 
@@ -18,7 +19,7 @@ def default_scheme(network: Network, event: Overflow) -> Scheme:
         protected = schemes.KroeseNicola(protected=True)
         heavy = max(network.loads) > 0.8 and math.prod(protected.edges(network, event)) < 10**6
         return protected if network.first_capacity or heavy else schemes.Miretskiy()
-    exact = "exact solves it, and " if network.is_jackson else ""
+    exact = "exact solves it, and " if cost(network, event) < math.inf else ""
     raise ValueError(
         "No efficient scheme covers the last queue unless the line is a two-node Jackson network. "
         f"For this line, {exact}simulate with schemes.Naive() works down to about 1e-7. "
