@@ -1,8 +1,8 @@
 """Print the built book as one PDF: ``python tests/book/pdf.py OUTPUT``, or ``make pdf``.
 
 The pages' articles are joined into one document, which Chromium typesets with pdf.css. Solutions
-are unfolded, and folded code is left out. It is printed twice: the first printing tells on which
-page each heading falls, and the second has those numbers in its table of contents.
+and outputs are unfolded, and folded code is left out. It is printed twice: the first printing tells
+on which page each heading falls, and the second has those numbers in its table of contents.
 """
 
 import io
@@ -17,7 +17,7 @@ from pypdf import PdfReader, PdfWriter
 
 NUMBERS = {(HTML / f"{page}.html").as_uri(): number for number, page in enumerate(PAGES)}
 PARTS = {part["chapters"][0]["file"]: part["caption"] for part in TOC["parts"]}
-LEFT_OUT = "script, .headerlink, .toctree-wrapper, details.hide, .cell.tag_hide-cell"
+LEFT_OUT = "script, .headerlink, .toctree-wrapper, details.hide > summary, details.hide .cell_input"
 
 # Paper cannot scroll. Shrink what is too wide, and return whatever still does not fit.
 FIT = """() => {
@@ -50,6 +50,8 @@ def article(page):
     body = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser").article
     for tag in body.select(LEFT_OUT):
         tag.extract()
+    for tag in body.select("details.hide"):
+        tag.unwrap()
     for tag in body.select("details"):
         tag["open"] = ""
     for tag in body.select("[id]"):
@@ -90,8 +92,8 @@ def join():
         }}}}</script>
         <script defer src="{static}/mathjax/tex-chtml.js"></script>
         <header><h1>{CONFIG["title"]}</h1><p>{CONFIG["author"]}</p>
-        <p><small>Every chapter is a notebook that runs. This copy leaves out the folded cells,
-        which draw the figures and lay out the tables.</small></p></header>
+        <p><small>Every chapter is a notebook that runs. This copy leaves out the folded code,
+        which mostly draws the figures and lays out the tables.</small></p></header>
         <nav><h1>Contents</h1>{"".join(contents)}</nav>{"".join(articles)}"""
     return document, headings
 
