@@ -62,15 +62,12 @@ class Sizing:
         )
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><td>{self.level - less}</td><td>{result._repr_html_()}</td></tr>"
+        levels = "".join(
+            f"<div>At level {self.level - less}:</div>{result._repr_html_()}"
             for less, result in enumerate((self.result, self.below))
         )
-        return (
-            f'<div class="tandem-result"><strong>Level {self.level}</strong>: '
-            f"{html.escape(self._verdict())}<table><tr><th>Level</th><th>Probability</th></tr>"
-            f"{rows}</table></div>"
-        )
+        verdict = f"<strong>Level {self.level}</strong>: {html.escape(self._verdict())}"
+        return f'<div class="tandem-result">{verdict}{levels}</div>'
 
 
 def size_buffer(

@@ -110,7 +110,7 @@ def _alias(mass: Floats, picks: Floats) -> None:
 
 @kernel
 def fill(rows: Rows, row: int, rng: Any, buffers: Floats) -> None:
-    """Fill ``buffers[row]`` with independent draws. In a batch, their cache misses overlap."""
+    """Fill ``buffers[row]`` with independent draws."""
     cells, picks, atoms, tilt = rows.cells, rows.picks, rows.atoms, rows.tilts[row]
     family, first_cell = rows.layout[row, 0], rows.layout[row, 1]
     size, first_pick = rows.layout[row, 2], rows.layout[row, 3]
@@ -128,9 +128,9 @@ def fill(rows: Rows, row: int, rng: Any, buffers: Floats) -> None:
             value = rng.standard_exponential() if low == 1 else rng.standard_gamma(low)
             value = high + value / extra
         elif family == ATOMS:
-            value = atoms[int(cells[cell, 2] + int(rng.random() * cells[cell, 3]))]
-            u = rng.random()
-            if u > 1 + extra and u > np.exp(tilt * (value - (high if tilt > 0 else low))):
+            value = cells[cell, 2] + int(rng.random() * cells[cell, 3])  # its place, for now
+            u, likeliest = rng.random(), high if tilt > 0 else low
+            if u > 1 + extra and u > np.exp(tilt * (atoms[int(value)] - likeliest)):
                 continue
         elif low == high:
             value = low
@@ -142,3 +142,6 @@ def fill(rows: Rows, row: int, rng: Any, buffers: Floats) -> None:
             value = (high if tilt > 0 else low) + shortfall / tilt
         buffers[row, filled] = value
         filled += 1
+    if family == ATOMS:  # in a loop this tight, the cache misses overlap
+        for k in range(filled):
+            buffers[row, k] = atoms[np.uint64(buffers[row, k])]

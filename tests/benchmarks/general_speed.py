@@ -1,10 +1,8 @@
 """Time the general kernel: `Guided` beside the paper's scheme, beside Ciw, and on many samples.
 
 All times are CPU seconds on one thread, with set-up and pilot. `Guided` is run to 1%. The paper's
-scheme would take days to get there, so its time is extrapolated: its measured time a step, times
-its steps a run and its relative variance in book/data/buijsrogge_rerun.csv, over 0.01 squared.
-That variance is the sample's, which is too low where the tail is heavy, so this favours the paper.
-About three minutes.
+scheme would take days to get there, so only its time a step is measured here; the book multiplies
+that by the steps that book/data/buijsrogge_rerun.csv says it needs. About three minutes.
 """
 
 import csv
@@ -36,12 +34,12 @@ def to_one_percent():
         sample, seconds = cpu(
             network, level, schemes.Buijsrogge(scale=scale), runs=2 * 10**7 * runs // steps
         )
-        paper = seconds / sample.steps * steps * (float(row["relative_error"]) / 0.01) ** 2
+        per_step = seconds / sample.steps
         result, guided = cpu(network, level, schemes.Guided(), rtol=0.01)
         yield {
             "table": table,
             "level": level,
-            "paper": paper,
+            "paper_seconds_per_step": per_step,
             "guided": guided,
             "value": result.value,
         }
@@ -92,11 +90,7 @@ def main():
         "samples": {size: stepping(size) for size in (100, 10**6)},
         "to_one_percent": list(to_one_percent()),
     }
-    print(
-        speeds,
-        figures["samples"],
-        [round(r["paper"] / r["guided"], 1) for r in figures["to_one_percent"]],
-    )
+    print(speeds, figures["samples"])
     save("general_speed", figures)
 
 

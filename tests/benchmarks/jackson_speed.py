@@ -6,22 +6,24 @@ The problem is the last row of Miretskiy et al.'s Table 2. The plain loop gets i
 
 import subprocess
 import sys
+import warnings
 
 import numba
 import numpy as np
 from _report import save, timed
 
-from tandem import LastOverflow, Network, exact, schemes, simulate
+from tandem import AccuracyWarning, LastOverflow, Network, exact, schemes, simulate
 
 NETWORK, EVENT = Network.jackson(0.1, [0.55, 0.35]), LastOverflow(100, start=(60, 0))
 SCHEME = schemes.Miretskiy(
     epsilon=0.05, delta=-0.05 * np.log(0.05), interior="triangles", repaired=False
 )
-RUNS, ROUNDS, EDGE = 10**6, 5, 300
+RUNS, ROUNDS, EDGE = 10**6, 9, 300
 
-PEAK = """import resource, tandem as t
-t.simulate(t.Network.jackson(0.1, [0.55, 0.35]), t.LastOverflow(20, (12, 0)), runs={}, rng=1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)"""
+# Linux's VmHWM starts afresh in a new program, while ru_maxrss inherits the parent's peak.
+PEAK = """import tandem as t
+t.simulate(t.Network.jackson(0.1, [0.55, 0.35]), t.LastOverflow(20, (12, 0)), {})
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)"""
 
 
 @numba.njit
@@ -49,6 +51,7 @@ def plain_loop(chances, log_ratios, runs, rng):
 
 
 def main():
+    warnings.simplefilter("ignore", AccuracyWarning)
     states = np.indices((EDGE + 1, 100)).reshape(2, -1).T
     old, new = (p.reshape(-1, 100, 3) for p in SCHEME.jump_probabilities(NETWORK, EVENT, states))
     table, rng = (new.cumsum(axis=2), np.log(old / new)), np.random.default_rng(1)
@@ -70,7 +73,11 @@ def main():
             assert abs(value / truth - 1) < 0.02, name
             best[name] = min(best[name], 1e9 * seconds / steps)
     peaks = {
-        runs: float(subprocess.check_output([sys.executable, "-c", PEAK.format(runs)]))
+        runs: float(
+            subprocess.check_output(
+                [sys.executable, "-c", PEAK.format(f"runs={runs}, rng=1, progress=False")]
+            )
+        )
         for runs in (10**6, 10**8)
     }
     print(best, best["plain"] / best["one"], best["one"] / best["two"], peaks)

@@ -1,0 +1,40 @@
+"""The README's example prints what it says, its links work, and its figures are current."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_example(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    exec(code, {})
+    promised = re.findall(r"^print.*# (.*?)(?:\.\.\.)?$", code, re.MULTILINE)
+    printed = capsys.readouterr().out.splitlines()
+    assert sum(map(bool, code.splitlines())) == 5 and len(promised) == len(printed) == 2
+    assert all(line.startswith(start) for line, start in zip(printed, promised))
+
+
+def test_the_links():
+    links = re.findall(r"\]\((.*?)\)", README)
+    assert len(links) > 15 and all((ROOT / link).exists() for link in links)
+
+
+@pytest.mark.parametrize(
+    ("claim", "page"),
+    [
+        (r"held the truth ([\d.]+%)", "beyond/error_bars"),
+        (r"\*\*(\d+) times as fast", "reference/speed"),
+        (r"\*\*([\d.]+) times the steps", "reference/speed"),
+    ],
+)
+def test_the_headline_figures_are_the_books(claim, page):
+    (figure,) = re.findall(claim, " ".join(README.split()))
+    cells = json.loads((ROOT / f"book/{page}.ipynb").read_text(encoding="utf-8"))["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    shown = "".join("".join(out.get("data", {}).get("text/markdown", "")) for out in outputs)
+    assert re.search(rf"(?<![\d.]){re.escape(figure)}(?!\d)", shown)
