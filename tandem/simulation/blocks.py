@@ -5,7 +5,9 @@ the same blocks and sums them in the same order, while ever more of them can run
 
 A process keeps the plan from one block to the next. A task carries only the plan's name, and a
 process that does not know the name says so and is sent the plan. So tables travel about once a
-worker, and a worker that dies and is replaced simply asks again.
+worker, and a worker that dies and is replaced simply asks again. An executor does not let us pick
+the worker. When a plan lands on one that has it, the next attempt waits twice as long and sends one
+more copy at once, which a scheduler will spread out.
 """
 
 import os
@@ -67,6 +69,8 @@ def stream_sums(
     bounced: list[tuple[int, int]] = []
     finished: dict[int, Sums] = {}
     lacking: set[str] = set()
+    stocked: set[str] = set()
+    bounces = misses = 0  # since the plan was last sent; sendings since one reached a new process
     threads: set[tuple[str, int]] = set()
     issued = issued_runs = merged = 0
 
@@ -78,12 +82,12 @@ def stream_sums(
     _own[name] = plan, stop
     try:
         while True:
-            carried = sum(with_plan for *_, with_plan in running.values())
-            if lacking and bounced and not carried:
-                while lacking and bounced:
-                    lacking.pop()
-                    submit(*bounced.pop(0), True)
-            elif not carried:
+            if bounced and not any(with_plan for *_, with_plan in running.values()):
+                if lacking and bounces >= 2**misses:
+                    for copy in range(len(lacking) + misses):
+                        submit(*bounced[copy % len(bounced)], True)
+                    del bounced[: len(lacking) + misses]
+                    lacking, bounces, misses = set(), 0, misses + 1
                 while bounced:
                     submit(*bounced.pop(0), False)
             while issued - merged < 2 * max(workers, len(threads)) and issued_runs != most_runs:
@@ -102,9 +106,15 @@ def stream_sums(
                 threads.add((process, thread))
                 if sums is None:
                     lacking.add(process)
+                    stocked.discard(process)
                     bounced.append((number, runs))
-                else:
-                    lacking.discard(process)
+                    bounces += 1
+                    continue
+                lacking.discard(process)
+                if process not in stocked:
+                    stocked.add(process)
+                    misses = 0
+                if number >= merged:
                     finished[number] = sums
             if merged not in finished:
                 yield total
