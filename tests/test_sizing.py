@@ -71,6 +71,14 @@ def test_simulation_visits_few_levels(simulated_levels):
     assert len(simulated_levels) <= 5 and "29 does not" in repr(answer)
 
 
+def test_a_spent_budget_does_not_spoil_a_clear_answer(simulated_levels, monkeypatch):
+    monkeypatch.setattr(sizing, "ROUGH", 1e-6)
+    monkeypatch.setattr(sizing, "SECONDS", 1.0)
+    target = math.sqrt(math.prod(exact(PHASES, TotalOverflow(n)).value for n in (9, 10)))
+    answer = size_buffer(PHASES, target, rng=1)
+    assert (answer.level, answer.decided) == (10, True) and answer.result.relative_error > 1e-6
+
+
 def test_too_close_to_call(simulated_levels):
     answer = size_buffer(PHASES, exact(PHASES, TotalOverflow(20)).value, rng=1)
     assert answer.level in (20, 21) and not answer.decided

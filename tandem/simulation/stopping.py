@@ -69,7 +69,7 @@ def conclude(sums: Sums, rule: Rule, scheme: Scheme, pilot: int, cause: str | No
     warnings = [doubt for part in sums if (doubt := part.doubt())][:1]
     bounded = isinstance(scheme, Naive) and len(sums) == 1 and main.runs > 0 and not cuts
     if not main.runs:
-        warnings.append("No block of runs was finished, so there is no estimate.")
+        warnings.append(f"No block of runs was finished, so there is no estimate: {cause}.")
     elif not main.hits:
         advice = "Use importance sampling." if bounded else "Give it more runs, or another scheme."
         warnings.append(f"No hit in {main.runs:,} runs, which does not mean that p is 0. {advice}")
