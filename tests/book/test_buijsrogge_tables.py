@@ -22,7 +22,7 @@ def test_all_78_rows_are_there(tables):
     rerun = tables.read("rerun")
     assert len(rerun) == 78, "run `make tables` to finish them"
     assert rerun.keys() == tables.read("printed").keys()
-    assert min(int(row["runs"]) for row in rerun.values()) >= 10**5
+    assert {int(row["runs"]) for row in rerun.values()} == {10**6}
 
 
 def test_no_row_is_stale(tables):
