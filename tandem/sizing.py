@@ -16,6 +16,7 @@ from .markov import cost
 from .network import Network
 from .questions import check_types, settled
 from .results import AccuracyWarning, Estimate, Probability
+from .simulation.defaults import has_default
 from .simulation.driver import seed_of, simulate
 from .solving import exact
 
@@ -172,8 +173,7 @@ def _probability(network: Network, event: Event, rtol: float, rng: np.random.Gen
     if (answer := settled(network, event)) is not None:
         return answer
     seconds = cost(network, event)
-    can_simulate = event.counts_total or network.nodes <= (2 if network.is_jackson else 1)
-    if seconds <= CHEAP_SECONDS or (seconds < math.inf and not can_simulate):
+    if seconds <= CHEAP_SECONDS or (seconds < math.inf and not has_default(network, event)):
         return exact(network, event)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)

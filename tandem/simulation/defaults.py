@@ -3,17 +3,22 @@
 import math
 
 from .. import schemes
-from ..events import Overflow
+from ..events import Event, Overflow
 from ..markov import cost
 from ..network import Network
 from ..schemes.base import Scheme
+
+
+def has_default(network: Network, event: Event) -> bool:
+    """Whether an efficient scheme covers the event."""
+    return event.counts_total or network.nodes <= (2 if network.is_jackson else 1)
 
 
 def default_scheme(network: Network, event: Overflow) -> Scheme:
     """Return an efficient scheme for the event, or say what works where there is none."""
     if event.counts_total or network.nodes == 1:
         return schemes.Guided()
-    if network.is_jackson and network.nodes == 2:
+    if has_default(network, event):
         # Above this load most of Miretskiy's runs idle near the axes. The other scheme's set-up, a
         # linear solve, then pays for itself unless the table is very large.
         protected = schemes.KroeseNicola(protected=True)

@@ -11,7 +11,6 @@ import importlib.metadata
 import json
 import math
 import os
-import platform
 import resource
 import signal
 import subprocess
@@ -20,7 +19,6 @@ import tempfile
 import time
 from pathlib import Path
 
-OUTPUT = Path(__file__).parents[2] / "book" / "data" / "benchmarks" / "exact_speed.json"
 ARRIVAL, SERVICES = 0.1, [0.4, 0.5]
 HEAVY = 0.396  # an arrival rate for a load of 0.99, which needs elimination
 STORM_SECONDS = 30  # of CPU time, after which Storm is stopped
@@ -114,13 +112,6 @@ def measure(solver, nodes, level, repeats=1, arrival=ARRIVAL):
     return best
 
 
-def processor():
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor()
-
-
 def main(repeats):
     growth = [measure("exact", 2, level, repeats if level == 500 else 1) for level in LEVELS]
     storm = [measure("storm", 2, 500, repeats), measure("storm", 2, 1000)]
@@ -128,7 +119,6 @@ def main(repeats):
     assert abs(storm[0]["log10"] - ours["log10"]) < 1e-5, "the two solvers disagree at n = 500"
     assert abs(growth[-1]["log10"] + 600.8839001) < 1e-7, "wrong answer at n = 1000"
     figures = {
-        "processor": processor(),
         "versions": {name: importlib.metadata.version(name) for name in ("scipy", "stormpy")},
         "repeats_at_500": repeats,
         "storm_over_exact_at_500": storm[0]["seconds"] / ours["seconds"],
@@ -138,8 +128,9 @@ def main(repeats):
         "longer_lines": [measure("exact", nodes, level) for nodes, level in LONGER],
         "longer_lines_heavy": [measure("exact", *size, arrival=HEAVY) for size in LONGER],
     }
-    OUTPUT.parent.mkdir(exist_ok=True)
-    OUTPUT.write_text(json.dumps(figures, indent=1) + "\n")
+    from _report import save  # only now: it imports tandem, and a child inherits our peak memory
+
+    save("exact_speed", figures)
     print(f"Storm takes {figures['storm_over_exact_at_500']:.1f} times as long (target: 2).")
 
 
