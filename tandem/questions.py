@@ -1,14 +1,52 @@
 """What every entry point asks first: does this question make sense, and is it settled already?"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from .dynamics import UNLIMITED, Rules
 from .events import Event, Tail
 from .network import Network
 from .results import Probability
 
 __all__: list[str] = []
+
+
+@dataclass(frozen=True)
+class Question:
+    """A network and an event that fit together, with what follows from the pair.
+
+    Attributes
+    ----------
+    start
+        The jobs at each node when a run starts.
+    rules
+        What moves a job and what ends a run.
+    """
+
+    network: Network
+    event: Event
+    start: tuple[int, ...]
+    rules: Rules
+
+    @property
+    def is_tail(self) -> bool:
+        """Whether it asks for a long-run share of time, and not for the chance in one run."""
+        return isinstance(self.event, Tail)
+
+
+def resolve(network: Network, event: Event) -> Question:
+    """Check a network and an event against each other, once, for all that follows."""
+    check_types(network, event)
+    last = network.nodes - 1
+    rules = Rules(
+        capacity=network.first_capacity or UNLIMITED,
+        level=event.level,
+        counted_from=0 if event.counts_total else last,
+        watched_from=last if event.ends_with_queue else 0,
+    )
+    return Question(network, event, event.start_in(network), rules)
 
 
 def tie_tolerance(network: Network) -> float:

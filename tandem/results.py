@@ -3,10 +3,11 @@
 Both hold a logarithm, so they stay right below 1e-308, where ``.value`` becomes 0.
 """
 
+import enum
 import html
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from scipy.special import ndtri
 
@@ -17,6 +18,33 @@ __all__ = ["AccuracyWarning", "Estimate", "Probability"]
 
 class AccuracyWarning(UserWarning):
     """A result may be less accurate than it looks. The text is also in its ``.warnings``."""
+
+
+class Kind(enum.Enum):
+    """Why a result is in doubt."""
+
+    NO_HIT = enum.auto()
+    FEW_RUNS_CARRY_IT = enum.auto()
+    RUNS_CUT_OFF = enum.auto()
+    SHORT_OF_AIM = enum.auto()  # a budget ran out before the error or the runs that were asked for
+    UNEXPLORED = enum.auto()
+    PILOT_CUT_SHORT = enum.auto()
+    APPROXIMATION = enum.auto()
+    JOBS_LOST = enum.auto()
+
+
+class Doubt(str):
+    """The text of a warning, with its `Kind`, so that no code has to read the text."""
+
+    kind: Kind
+
+    def __new__(cls, kind: Kind, text: str) -> Self:
+        doubt = super().__new__(cls, text)
+        doubt.kind = kind
+        return doubt
+
+    def __reduce__(self) -> tuple[type, tuple[Kind, str]]:
+        return type(self), (self.kind, str(self))
 
 
 def scientific(log: float, digits: int = 3) -> str:
