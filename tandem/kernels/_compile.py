@@ -1,45 +1,83 @@
 """How the kernels are compiled, and the two rules that both obey.
 
-Numba's cache notices a change only in the file of the cached function. After editing a compiled
-function that another file calls, delete ``tandem/kernels/__pycache__``.
+With the environment variable ``NUMBA_DISABLE_JIT=1`` nothing is compiled, and a debugger can step
+through any kernel.
 """
 
+import hashlib
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload, register_jitable
+
+from .. import dynamics
+from .._types import Flag
 
 #: Each run that the step budget cuts off halves the budget of the later runs in its block, down to
 #: this floor, so that a scheme whose runs never end still returns soon.
 SMALLEST_BUDGET = 2**14
 
+# Reference counting is off, since it would cost more than the simulation itself. So compiled code
+# cannot make arrays: its caller passes them in.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+def _source_digest() -> str:
+    """Return a fingerprint of all the source that can end up in a kernel."""
+    files = [Path(dynamics.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
+    source = b"".join(file.read_bytes() for file in files if file.is_file())
+    return hashlib.sha256(source).hexdigest()[:12]
+
+
+_DIGEST = _source_digest()
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile to run without the interpreter lock, cached if there is a writable place.
 
-    Reference counting is off, since it would cost more than the simulation itself. So a kernel
-    cannot make arrays: its caller passes them in.
+    Numba watches only the file of the cached function, and not those of the functions that it
+    calls. It names the cache after the function, so the name gets a fingerprint of them all.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(function, cache=True, **options)
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:
-        return numba.njit(function, **options)
+        return numba.njit(function, nogil=True, **_OPTIONS)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Let kernels use a function, at no cost for the call. From Python it stays plain Python."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+for _rule in (
+    dynamics.queue,
+    dynamics.count,
+    dynamics.has_job,
+    dynamics.has_room,
+    dynamics.can_move,
+    dynamics.make_move,
+    dynamics.has_emptied,
+    dynamics.has_overflowed,
+):
+    inline(_rule)
 
 
 def per_node(values: Sequence[int]) -> Any:
-    """Return one integer a node, in the form from which a kernel learns the number of nodes.
-
-    Two nodes, the usual case, get a tuple: its length is a constant, so the compiler unrolls every
-    loop. All other lines share a second compilation.
-    """
+    """Return one integer a node, in the form from which a kernel learns the number of nodes."""
     return tuple(map(int, values)) if len(values) == 2 else np.array(values, dtype=np.int64)
 
 
-def _is_set(typing_context: Any, flag: Any) -> Any:
+def is_set(flag: Flag) -> bool:
     """Read the byte with which another thread asks a kernel to stop, afresh on every call."""
+    return bool(flag[0])
+
+
+def _load_afresh(typing_context: Any, flag: Any) -> Any:
+    """Load a byte atomically, so that the compiler cannot lift the load out of a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, arguments[0])
@@ -48,4 +86,9 @@ def _is_set(typing_context: Any, flag: Any) -> Any:
     return numba.uint8(flag), generate
 
 
-is_set: Any = intrinsic(_is_set)
+_load: Any = intrinsic(_load_afresh)
+
+
+@overload(is_set, jit_options=_OPTIONS)
+def _compiled_is_set(flag):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+    return lambda flag: _load(flag) != 0

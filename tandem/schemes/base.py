@@ -1,19 +1,16 @@
 """What a scheme is: data that a kernel consumes, so that a new scheme touches no kernel."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._types import Floats, Integers
 from ..events import Overflow
 from ..markov.states import possible
 from ..network import Network
 
 __all__ = ["Scheme"]
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,41 +79,6 @@ class JacksonScheme(Scheme):
                 "positive, finite rate, or the estimate would be biased."
             )
         return old / old.sum(axis=1, keepdims=True), new / new.sum(axis=1, keepdims=True)
-
-
-class Terms(NamedTuple):
-    """One term for each node and a last one for none, as functions of the queues x and clocks r.
-
-    Counting from 0, term k is exp(offsets[s, k] + leans[k] x_1 + sharpness tilts[k]·r), where s is
-    the number of jobs at the first k + 1 nodes. It tilts the laws by ``tilts[k]``, which may be
-    non-zero for the arrivals, for node 1, and for node k + 1 or 2, whichever is later.
-
-    With ``blend`` the kernel averages the tilts. Without, it draws from their mixture, and weighs
-    the terms anew after a time of patience[k] (1 + log(largest term / term k)), for the first k
-    other than the largest to run out, or after ``stretch`` events.
-    """
-
-    offsets: Floats
-    tilts: Floats
-    leans: Floats | float = 0.0
-    sharpness: float = 1.0
-    blend: bool = False
-    patience: Floats | float = np.inf
-    stretch: int = 256
-
-    @classmethod
-    def fixed(cls, tilts: Floats) -> "Terms":
-        """Return a single term instead: any tilts, the same in every state."""
-        return cls(np.zeros((1, 1)), tilts[None, :])
-
-
-@dataclass(frozen=True, kw_only=True)
-class TiltingScheme(Scheme):
-    """A scheme that tilts the laws of any network exponentially."""
-
-    def terms(self, network: Network, event: Overflow) -> Terms:
-        """Return the tilts, and the terms that decide between them."""
-        raise NotImplementedError
 
 
 def require_total(scheme: Scheme, event: Overflow) -> None:

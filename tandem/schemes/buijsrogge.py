@@ -9,7 +9,8 @@ from .. import _checks
 from ..events import Overflow
 from ..network import Network
 from ..theory.buijsrogge import critical_tilt, decay_rate, widest_tilts
-from .base import Terms, TiltingScheme, require_total
+from .base import require_total
+from .tilting import Terms, TiltingScheme
 
 __all__ = ["Buijsrogge"]
 

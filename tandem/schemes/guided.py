@@ -22,7 +22,8 @@ from ..events import Overflow
 from ..network import Network
 from ..theory.buijsrogge import node_tilts, tilt_for
 from ..theory.kroese_nicola import decay_rate as eta_rate
-from .base import Floats, Terms, TiltingScheme, require_total
+from .base import Floats, require_total
+from .tilting import Terms, TiltingScheme
 
 __all__ = ["Guided"]
 

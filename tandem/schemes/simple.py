@@ -12,7 +12,8 @@ from ..events import Overflow
 from ..markov.states import size
 from ..network import Network
 from ..theory.buijsrogge import node_tilts
-from .base import Floats, Integers, JacksonScheme, Terms, TiltingScheme
+from .base import Floats, Integers, JacksonScheme
+from .tilting import Terms, TiltingScheme
 
 __all__ = ["Custom", "Naive", "ParekhWalrand"]
 

@@ -12,7 +12,8 @@ from ..kernels._compile import per_node
 from ..markov.states import Lattice, lattice, size
 from ..network import Network
 from ..questions import tie_tolerance
-from ..schemes.base import JacksonScheme, Scheme, Terms, TiltingScheme
+from ..schemes.base import JacksonScheme, Scheme
+from ..schemes.tilting import Terms, TiltingScheme
 from .tally import Tally
 
 Floats = NDArray[np.float64]
