@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .dynamics import UNLIMITED, Rules
-from .events import Event, Tail
+from .events import Event, Overflow, Tail
 from .network import Network
 from .results import Probability
 
@@ -34,6 +34,33 @@ class Question:
     def is_tail(self) -> bool:
         """Whether it asks for a long-run share of time, and not for the chance in one run."""
         return isinstance(self.event, Tail)
+
+    @property
+    def overflow(self) -> Overflow:
+        """The event that a scheme receives. For a tail, it is the overflow of one busy cycle."""
+        if isinstance(self.event, Tail):
+            return self.event.overflow()
+        assert isinstance(self.event, Overflow)
+        return self.event
+
+    def answer(self) -> Probability | None:
+        """Return the answer if it is exactly 0 or exactly 1, and otherwise None.
+
+        Raises
+        ------
+        ValueError
+            If the line can never empty, so that it has no busy cycles.
+        """
+        level = self.rules.level
+        if level <= (0 if self.is_tail else self.event.count(self.start)):
+            return Probability(0.0, "exact", "the count starts at or above the level")
+        if level == 1 and not self.is_tail:
+            return Probability(0.0, "exact", "every job reaches the last node")
+        most = _most_jobs(self.network, self.event, self.start)
+        if most < level:
+            return Probability(-math.inf, "exact", f"the count can never exceed {most}")
+        _check_can_empty(self.network, self.event)
+        return None
 
 
 def resolve(network: Network, event: Event) -> Question:
@@ -66,17 +93,7 @@ def check_types(network: Network, event: Event) -> None:
 
 def settled(network: Network, event: Event) -> Probability | None:
     """Check the pair, and return the answer if it is exactly 0 or exactly 1."""
-    check_types(network, event)
-    start = event.start_in(network)
-    if event.level <= (0 if isinstance(event, Tail) else event.count(start)):
-        return Probability(0.0, "exact", "the count starts at or above the level")
-    if event.level == 1 and not isinstance(event, Tail):
-        return Probability(0.0, "exact", "every job reaches the last node")
-    most = _most_jobs(network, event, start)
-    if most < event.level:
-        return Probability(-math.inf, "exact", f"the count can never exceed {most}")
-    _check_can_empty(network, event)
-    return None
+    return resolve(network, event).answer()
 
 
 def _check_can_empty(network: Network, event: Event) -> None:

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..dynamics import Rules
 from ..markov.states import EMPTY, OUTSIDE, OVERFLOW
 from ._compile import SMALLEST_BUDGET, is_set, kernel
 
@@ -33,11 +34,12 @@ class Table(NamedTuple):
     edges: Any  # from `per_node`
     start: NDArray[np.int64]
     rates: NDArray[np.float64]
-    capacity: int
-    level: int
-    counts_total: bool
-    ends_with_queue: bool
     tail: bool  # score the time spent at or above the level, not just reaching it
+    rules: Rules = None  # type: ignore[assignment]
+    capacity: int = 0
+    level: int = 0
+    counts_total: bool = False
+    ends_with_queue: bool = False
 
 
 @numba.njit(inline="always")
@@ -133,9 +135,17 @@ def run(
 ) -> tuple[int, int]:
     """Fill ``scores`` with one log score a run. Return the steps, and how many runs were cut."""
     lanes = np.zeros(LANES, np.uint64), np.zeros(LANES), np.zeros(LANES, np.int64)
-    return _run(
-        table, bits.state["state"]["state"], budget, stop, scores, table.start.copy(), *lanes
-    )
+    if (rules := table.rules) is not None:
+        table = table._replace(
+            capacity=rules.capacity,
+            level=rules.level,
+            counts_total=rules.counted_from == 0,
+            ends_with_queue=rules.watched_from > 0,
+        )
+    state = bits.state
+    counts = _run(table, state["state"]["state"], budget, stop, scores, table.start.copy(), *lanes)
+    bits.state = state
+    return counts
 
 
 @kernel
@@ -164,6 +174,7 @@ def _run(
                 x[j] = t.start[j]
             scores[done], more, cut, stream = _end(t, OUTSIDE, x, stream, budget, stop)
             steps, cuts, budget = steps + more, cuts + cut, max(budget >> cut, SMALLEST_BUDGET)
+        seed[0], seed[1], seed[2], seed[3] = stream
         return steps, cuts
 
     first = U(_row(t.keys, key))
@@ -213,4 +224,5 @@ def _run(
         else:
             active -= 1
             rows[lane], weights[lane], born[lane] = rows[active], weights[active], born[active]
+    seed[0], seed[1], seed[2], seed[3] = stream
     return steps, cuts
