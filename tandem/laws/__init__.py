@@ -15,6 +15,8 @@ from .empirical import Empirical
 from .from_scipy import as_law
 from .mixtures import BoundedMixture, GammaMixture
 from .named import Deterministic, Erlang, Exponential, Gamma, HyperExponential, Uniform
+from .tabulated import Tabulated as Tabulated
+from .tabulated import table_doubt as table_doubt
 
 __all__ = [
     "BoundedMixture",

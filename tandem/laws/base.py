@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .mixtures import BoundedMixture, Floats, GammaMixture
+from .._types import Floats
+from .grouped import FEWEST_ATOMS, GroupedAtoms
+from .mixtures import BoundedMixture, GammaMixture
 
 __all__ = ["Law"]
+
+_BLOCK = 2**14  # pairs of a tilt and a part that are worked on at once, to stay in the cache
 
 
 class Law:
@@ -75,24 +79,27 @@ class Law:
         tilts = np.asarray(tilt, dtype=float)
         if np.isnan(tilts).any():
             raise ValueError(f"tilt must be a number or an array of numbers, not {tilt!r}.")
-        values = np.reshape([self._log_mgf(t) for t in tilts.ravel().tolist()], tilts.shape)
+        values = np.full(tilts.shape, math.inf)
+        finite = (tilts < self.tilt_limit) & (tilts > -math.inf)
+        column = tilts[finite][:, None]
+        parts = self._parts
+        rows = max(_BLOCK // len(parts.weights), 1)
+        found = np.empty(len(column))
+        for first in range(0, len(column), rows):
+            logs = parts.log_mgfs(column[first : first + rows])
+            found[first : first + rows] = _log_mean_exp(logs, parts.weights)
+        values[finite] = found
+        if (lowest := tilts == -math.inf).any():
+            values[lowest] = math.log(self.mixture.weights[0]) if self.has_atom(0) else -math.inf
         return values if values.ndim else float(values)
 
-    def _log_mgf(self, tilt: float) -> float:
-        weights = self.mixture.weights
-        if tilt >= self.tilt_limit:
-            return math.inf
-        if tilt == -math.inf:
-            return math.log(weights[0]) if self.has_atom(0) else -math.inf
-        logs = self.mixture.log_mgfs(tilt)
-        top = float(logs.max())
-        if len(logs) == 1 or math.isinf(top):
-            return top
-        if top < 700:  # these terms all have the sign of the tilt, so nothing cancels
-            excess = np.sum(weights * np.expm1(logs))
-            if excess > -0.9:
-                return math.log1p(excess)
-        return top + math.log(np.sum(weights * np.exp(logs - top)))
+    @cached_property
+    def _parts(self) -> GammaMixture | BoundedMixture | GroupedAtoms:
+        """The mixture, or one of fewer parts that has the same Λ."""
+        mixture = self.mixture
+        if isinstance(mixture, BoundedMixture) and len(mixture.lows) >= FEWEST_ATOMS:
+            return GroupedAtoms(mixture) if self.has_atom(self.low) else mixture
+        return mixture
 
     def sample(self, size: int | tuple[int, ...], *, tilt: float = 0.0, rng: Any = None) -> Floats:
         """Draw times from the law with its density multiplied by exp(θx - Λ(θ)), θ = ``tilt``."""
@@ -133,3 +140,18 @@ class Law:
 
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name)
+
+
+def _log_mean_exp(logs: Floats, weights: Floats) -> Floats:
+    """Return log Σ_i weights[i] exp(logs[i]) for each row, whose entries all have one sign."""
+    if len(weights) == 1:
+        return logs[:, 0]
+    # Near 0, work with the excess over 1. Its terms have one sign, so nothing cancels.
+    top = logs.max(axis=1)
+    excess = (weights * np.expm1(np.minimum(logs, 700))).sum(axis=1)
+    values = np.log1p(np.maximum(excess, -0.9))
+    far = ((top >= 700) | (excess <= -0.9)) & np.isfinite(top)
+    if far.any():
+        scaled = weights * np.exp(logs[far] - top[far, None])
+        values[far] = top[far] + np.log(scaled.sum(axis=1))
+    return np.where(np.isinf(top), top, values)

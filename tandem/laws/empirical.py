@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Floats
 from .base import Law
-from .mixtures import BoundedMixture, Floats
+from .mixtures import BoundedMixture
 
 __all__ = ["Empirical"]
 

@@ -2,16 +2,18 @@
 
 Tilting by θ multiplies a density by exp(θx - Λ(θ)), where Λ(θ) = log E exp(θX). A mixture stays a
 mixture of the same parts, each tilted, and its weights grow with the parts' own E exp(θX).
+
+``log_mgfs`` takes one tilt, or a column of tilts, and then returns a row for each.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from .._types import Floats, Integers
 
 __all__ = ["BoundedMixture", "GammaMixture"]
-
-Floats = NDArray[np.float64]
 
 
 class GammaMixture(NamedTuple):
@@ -30,12 +32,12 @@ class GammaMixture(NamedTuple):
         """Return each part's mean and variance."""
         return self.shift + self.shapes / self.rates, self.shapes / self.rates / self.rates
 
-    def log_mgfs(self, tilt: float) -> Floats:
+    def log_mgfs(self, tilt: float | Floats) -> Floats:
         """Return each part's Λ(θ) = θ shift - shape log(1 - θ/rate), for θ below every rate."""
-        ratio = abs(tilt) / (self.rates - max(tilt, 0))  # accurate up to the limit itself
+        ratio = np.abs(tilt) / (self.rates - np.maximum(tilt, 0))  # accurate up to the limit itself
         return tilt * self.shift + np.sign(tilt) * self.shapes * np.log1p(ratio)
 
-    def draw(self, parts: NDArray[np.int64], tilt: float, rng: np.random.Generator) -> Floats:
+    def draw(self, parts: Integers, tilt: float, rng: np.random.Generator) -> Floats:
         """Draw one tilted time from each of the listed parts."""
         return self.shift + rng.standard_gamma(self.shapes[parts]) / (self.rates[parts] - tilt)
 
@@ -58,20 +60,29 @@ class BoundedMixture(NamedTuple):
         """Return each part's mean and variance."""
         return (self.lows + self.highs) / 2, (self.highs - self.lows) ** 2 / 12
 
-    def log_mgfs(self, tilt: float) -> Floats:
+    def log_mgfs(self, tilt: float | Floats) -> Floats:
         """Return each part's Λ(θ) = θ midpoint + log(sinh(z)/z), with z = |θ| width/2."""
         if self.lows[0] == self.highs[0]:
             return tilt * self.lows
-        z = abs(tilt) * (self.highs - self.lows) / 2
-        square, twice = np.minimum(z, 0.25) ** 2, 2 * np.maximum(z, 0.25)
-        series = np.polyval([1 / 6227020800, 1 / 39916800, 1 / 362880, 1 / 5040, 1 / 120], square)
-        near = tilt * (self.lows + self.highs) / 2 + np.log1p(square * (1 / 6 + square * series))
-        far = tilt * (self.highs if tilt > 0 else self.lows) + np.log(-np.expm1(-twice) / twice)
-        return np.where(z < 0.25, near, far)
+        z = np.abs(tilt) * (self.highs - self.lows) / 2
+        square = np.minimum(z, 0.25) ** 2
+        series = np.zeros_like(square)  # sinh(z)/z - 1, whose direct form cancels for small z
+        for power in range(13, 1, -2):
+            series += 1 / math.factorial(power)
+            series *= square
+        logs = tilt * (self.lows + self.highs) / 2 + np.log1p(series)
+        far = z >= 0.25
+        if far.any():
+            likeliest = tilt * np.where(np.greater(tilt, 0), self.highs, self.lows)
+            twice = 2 * z[far]
+            logs[far] = likeliest[far] + np.log(-np.expm1(-twice) / twice)
+        return logs
 
-    def draw(self, parts: NDArray[np.int64], tilt: float, rng: np.random.Generator) -> Floats:
+    def draw(self, parts: Integers, tilt: float, rng: np.random.Generator) -> Floats:
         """Draw one tilted time from each of the listed parts, by inversion."""
-        low, high, u = self.lows[parts], self.highs[parts], rng.random(np.shape(parts))
+        low = self.lows[parts]
+        high = self.highs[parts]
+        u = rng.random(np.shape(parts))
         if tilt == 0:
             return low + u * (high - low)
         shortfall = np.log1p(u * np.expm1(-abs(tilt) * (high - low))) / tilt

@@ -7,8 +7,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tandem import Empirical, Exponential, Gamma, Uniform
+from tandem import Empirical, Exponential, Gamma, HyperExponential, Uniform
 from tandem.laws import as_law
+
+NewGamma = stats.make_distribution(stats.gamma)
+
+
+def own(formula, method="_pdf", base=stats.rv_continuous, **options):
+    """Return a law of a user's own class, which defines one method."""
+    kind = type("own_gen", (base,), {method: lambda self, x: formula(x)})
+    return kind(**{"a": 0} | options)
 
 
 @pytest.mark.parametrize(
@@ -20,7 +28,16 @@ from tandem.laws import as_law
         (stats.erlang(a=3), Gamma(shape=3, rate=1)),
         (stats.chi2(3, 0, 2), Gamma(shape=1.5, rate=0.25)),
         (stats.weibull_min(1, scale=2), Exponential(mean=2)),
+        (stats.genpareto(0, scale=2), Exponential(mean=2)),
+        (own(lambda x: 4 * x * np.exp(-2 * x), name="expon"), Gamma(shape=2, rate=2)),
+        (type(stats.expon)(a=0.0, name="lognorm")(scale=2), Exponential(mean=2)),
+        (4 * NewGamma(a=0.3), Gamma(shape=0.3, rate=0.25)),
+        (
+            stats.Mixture([NewGamma(a=1), 2 * NewGamma(a=1)], weights=[0.25, 0.75]),
+            HyperExponential(weights=[0.25, 0.75], rates=[1, 0.5]),
+        ),
         (stats.uniform(1, 2), Uniform(1, 3)),
+        (stats.Uniform(a=1, b=3), Uniform(1, 3)),
         (stats.randint(1, 5), Empirical([1, 2, 3, 4])),
         (stats.rv_discrete(values=([0.5, 2], [0.75, 0.25])), Empirical([0.5, 0.5, 0.5, 2])),
     ],
@@ -94,8 +111,14 @@ def test_cut_heavy_tails_keep_their_far_end(frozen):
         (stats.lognorm(1), ValueError, "no moment generating function.*Empirical"),
         (stats.pareto(3), ValueError, "no moment generating function.*Empirical"),
         (stats.weibull_min(0.5), ValueError, "heavy tail"),
-        (stats.weibull_min(2), ValueError, "no upper bound.*Empirical"),
-        (stats.poisson(2), ValueError, "no upper bound"),
+        (stats.geom(1e-6), ValueError, "over 10,000,000 values"),
+        (own(lambda x: 2 * np.exp(-x)), ValueError, "add up to 2, not 1"),
+        (own(lambda x: -np.expm1(-x * x), "_cdf"), ValueError, "only a distribution function"),
+        (own(lambda x: math.exp(-x)), ValueError, "fails on an array.*NumPy"),
+        (stats.Normal(mu=5, sigma=1), ValueError, "negative.*truncate"),
+        (stats.Uniform(a=[0, 1], b=2), ValueError, "not one valid law"),
+        (stats.Uniform(a=2, b=1), ValueError, "not one valid law"),
+        (stats.Uniform, TypeError, "family.*Call it"),
         (stats.norm(5, 1), ValueError, "negative.*truncnorm"),
         (stats.uniform(-1, 3), ValueError, "negative"),
         (stats.gamma(-1), ValueError, "not one valid law"),
@@ -110,3 +133,81 @@ def test_cut_heavy_tails_keep_their_far_end(frozen):
 def test_refusals(given, error, words):
     with pytest.raises(error, match=f"^arrival .*{words}"):
         as_law(given, "arrival")
+
+
+@pytest.mark.parametrize(
+    "heavy",
+    [
+        stats.lognorm(0.01),
+        stats.weibull_min(0.999),
+        stats.genpareto(0.001),
+        stats.pareto(500),
+        stats.gengamma(3, -2),
+        stats.fisk(30, scale=1e-6),
+        stats.zipf(20),
+        stats.exp(stats.Normal()),
+        stats.Mixture([NewGamma(a=1), stats.exp(stats.Normal())], weights=[1 - 1e-9, 1e-9]),
+        own(lambda x: 3 / (1 + x) ** 4, name="expon"),
+        own(lambda x: 0.9 * x**-0.1 * np.exp(-(x**0.9)), name="gamma"),
+        own(lambda k: 4 / ((k + 1.0) * (k + 2) * (k + 3)), "_pmf", stats.rv_discrete),
+    ],
+)
+def test_heavy_tails_are_told_from_the_tail_itself(heavy):
+    with pytest.raises(ValueError, match="heavy tail"):
+        as_law(heavy)
+
+
+def test_a_name_proves_nothing():
+    law = as_law(own(lambda x: 2 * x, b=1, name="uniform"))
+    assert law.mean == pytest.approx(2 / 3, rel=1e-7) and repr(law) == "own_gen()"
+
+
+def rayleigh(x):
+    return x * np.exp(-x * x / 2)
+
+
+@pytest.mark.parametrize(
+    ("given", "mean", "variance"),
+    [
+        (own(rayleigh, name="expon"), math.sqrt(math.pi / 2), 2 - math.pi / 2),
+        (own(rayleigh)(loc=5, scale=1e-3), 5 + math.sqrt(math.pi / 2e6), (2 - math.pi / 2) / 1e6),
+        (own(lambda x: x if x < 1 else 2 - x, b=2), 1, 1 / 6),
+        (own(lambda x: np.where(x < 2, 0.5, 0.0)), 1, 1 / 3),
+        (own(lambda x: x * x, "_cdf", b=1), 2 / 3, 1 / 18),
+        (own(lambda x: 0.5 * np.exp(-x) + 0.05 * np.exp(-x / 10)), 5.5, 70.75),
+        (own(lambda k: 0.5 ** (k + 1.0), "_pmf", stats.rv_discrete), 1, 2),
+        (3 * stats.Uniform(a=0, b=1) + 1, 2.5, 0.75),
+        (2 * NewGamma(a=3) + 1, 7, 12),
+        (stats.abs(stats.Normal()), math.sqrt(2 / math.pi), 1 - 2 / math.pi),
+        (stats.truncate(stats.Normal(mu=1, sigma=0.01), lb=0), 1, 1e-4),
+        (stats.Binomial(n=10, p=0.3), 3, 2.1),
+        (stats.make_distribution(stats.poisson)(mu=2), 2, 2),
+        (stats.Mixture([NewGamma(a=1), NewGamma(a=0.5) + 2]), 1.75, 1.3125),
+        (
+            stats.Mixture(
+                [stats.Uniform(a=0, b=1), stats.Uniform(a=1000, b=1000.001)],
+                weights=[1 - 1e-6, 1e-6],
+            ),
+            0.5009995005,
+            (1 - 1e-6) * (1 / 12 + 1e-6 * 999.5005**2),
+        ),
+        *(
+            (frozen, *frozen.stats())
+            for frozen in [
+                stats.weibull_min(1.001),
+                stats.weibull_min(50, scale=1e9),
+                stats.gengamma(0.1, 2),
+                stats.gompertz(0.5),
+                stats.halflogistic(scale=1e-9),
+                stats.chi(3),
+                stats.nbinom(0.2, 0.1, loc=0.1),
+                stats.poisson(1e-3),
+            ]
+        ),
+    ],
+)
+def test_any_light_tailed_law_keeps_its_moments(given, mean, variance):
+    law = as_law(given)
+    assert law.mean == pytest.approx(mean, rel=1e-7, abs=0)
+    assert law.variance == pytest.approx(variance, rel=1e-5, abs=0)
+    assert len(np.unique(law.mixture.weights)) < 5000
