@@ -77,8 +77,13 @@ def resolve(network: Network, event: Event) -> Question:
 
 
 def tie_tolerance(network: Network) -> float:
-    """Return the gap below which two times count as one instant, so that ties survive rounding."""
-    return 1e-9 * max(law.mean for law in network.services)
+    """Return the gap below which two times count as one instant, so that ties survive rounding.
+
+    It is far above the rounding of any sum of times, but never so wide that an atom is lost in it.
+    """
+    atoms = [law.mixture.moments()[0] for law in network.laws if law.has_atom(law.low)]
+    shortest = min((times[times > 0].min() for times in atoms), default=math.inf)
+    return min(1e-9 * max(law.mean for law in network.services), shortest / 4)
 
 
 def check_types(network: Network, event: Event) -> None:

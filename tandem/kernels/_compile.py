@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import intrinsic, overload, register_jitable
 
 from .. import dynamics
-from .._types import Flag
+from .._types import Flag, Records
 
 #: Each run that the step budget cuts off halves the budget of the later runs in its block, down to
 #: this floor, so that a scheme whose runs never end still returns soon.
@@ -51,6 +51,16 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Let kernels use a function, at no cost for the call. From Python it stays plain Python."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Let kernels call a function that is too long to copy into each place that uses it."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def records(shape: int | tuple[int, ...], fields: np.dtype) -> Records:
+    """Return zeroed records, whose fields are attributes both in a kernel and in plain Python."""
+    return np.zeros(shape, fields).view(np.recarray)
 
 
 for _rule in (

@@ -95,6 +95,6 @@ class Buijsrogge(TiltingScheme):
         if d == 1:
             return Terms.fixed(tilts[0])
         epsilon, delta = self.parameters(network, event)
-        sharpness, k = 1 / (epsilon * event.level), np.append(np.arange(d, 0, -1), d + 1)
-        growth = sharpness * gamma * np.outer(np.arange(event.level), k <= d)
-        return Terms(growth + k * delta / epsilon, tilts, sharpness=sharpness, blend=True)
+        sharpness = 1 / (epsilon * event.level)
+        k = np.append(np.arange(d, 0, -1), d + 1)  # the paper's number for each piece
+        return Terms(tilts, k * delta / epsilon, sharpness * gamma * (k <= d), sharpness)

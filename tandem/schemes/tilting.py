@@ -1,4 +1,4 @@
-"""Schemes that tilt the laws."""
+"""Schemes that tilt the laws of any network, and never split a run."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,31 +10,26 @@ from ..events import Overflow
 from ..network import Network
 from .base import Scheme
 
+__all__: list[str] = []
+
 
 class Terms(NamedTuple):
-    """One term for each node and a last one for none, as functions of the queues x and clocks r.
+    """Tilts of the laws, and the shares in which they are averaged in each state.
 
-    Counting from 0, term k is exp(offsets[s, k] + leans[k] x_1 + sharpness tilts[k]·r), where s is
-    the number of jobs at the first k + 1 nodes. It tilts the laws by ``tilts[k]``, which may be
-    non-zero for the arrivals, for node 1, and for node k + 1 or 2, whichever is later.
-
-    With ``blend`` the kernel averages the tilts. Without, it draws from their mixture, and weighs
-    the terms anew after a time of patience[k] (1 + log(largest term / term k)), for the first k
-    other than the largest to run out, or after ``stretch`` events.
+    Term k tilts law i by ``tilts[k, i]``, where law 0 is the arrivals'. Its share is in proportion
+    to exp(offsets[k] + slopes[k] · s + sharpness · tilts[k] · r), where s is the number of jobs at
+    the first k + 1 nodes and r holds the clocks.
     """
 
-    offsets: Floats
     tilts: Floats
-    leans: Floats | float = 0.0
-    sharpness: float = 1.0
-    blend: bool = False
-    patience: Floats | float = np.inf
-    stretch: int = 256
+    offsets: Floats
+    slopes: Floats
+    sharpness: float
 
     @classmethod
     def fixed(cls, tilts: Floats) -> "Terms":
-        """Return a single term instead: any tilts, the same in every state."""
-        return cls(np.zeros((1, 1)), tilts[None, :])
+        """Return a single term: the same tilts in every state."""
+        return cls(np.array([tilts], dtype=float), np.zeros(1), np.zeros(1), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,13 +14,14 @@ import os
 import socket
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import count
 
 import numpy as np
 
-from .plans import Flag, Plan
+from .._types import Flag
+from .plans import Plan
 from .tally import Tally
 
 Sums = tuple[Tally, ...]
@@ -57,7 +58,7 @@ def _size(prefix: Sums) -> int:
 
 def stream_sums(
     plan: Plan, seed: int, most_runs: int | None, executor: Executor, workers: int
-) -> Iterator[Sums]:
+) -> Generator[Sums, None, None]:
     """Yield the sums over the first k blocks for k = 1, 2, ..., repeating them while waiting.
 
     Closing the iterator stops the blocks that are still running in this process.

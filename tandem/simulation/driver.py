@@ -3,25 +3,26 @@
 import os
 import time
 import warnings
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import closing
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import _checks
-from ..events import Event, Overflow, Tail
+from ..events import Event
 from ..network import Network
-from ..questions import settled
+from ..progress import Progress, announce, bar
+from ..questions import Question, resolve
 from ..results import AccuracyWarning, Estimate
-from ..schemes.base import Scheme
+from ..schemes import Guided, Scheme
 from . import pilot
 from .blocks import Sums, stream_sums
 from .defaults import default_scheme
-from .plans import make_plan, with_tail
-from .stopping import Rule, conclude, relative_error
-from .tally import Tally
+from .plans import Plan, make_plan
+from .stopping import Rule, relative_error
+from .verdict import Record, conclude
 
 __all__ = ["simulate"]
 
@@ -82,7 +83,9 @@ def simulate(
     >>> abs(result.value * (2**100 - 1) - 1) < 4 * result.relative_error
     True
     """
-    rule, answer = Rule.of(runs, rtol, max_seconds), settled(network, event)
+    rule = Rule.of(runs, rtol, max_seconds)
+    question = resolve(network, event)
+    answer = question.answer()
     workers = _cores() if workers is None else _checks.whole(workers, "workers", minimum=1)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
@@ -96,41 +99,69 @@ def simulate(
         zeros: dict[str, Any] = {"relative_error": 0.0, "runs": 0, "hits": 0, "steps": 0}
         return Estimate(log=answer.log, scheme=scheme, note=answer.note, **zeros)
 
-    race = event.overflow() if isinstance(event, Tail) else event
-    assert isinstance(race, Overflow)
-    scheme = scheme or default_scheme(network, race)
-    scheme.check(network, race)
-    sums: Sums = (Tally(),)
-    pilot_steps, cause = 0, None
+    scheme = scheme or default_scheme(network, question.overflow)
+    scheme.check(network, question.overflow)
+    record = Record(rule.exploring(question), scheme)
     try:
-        with ExitStack() as stack:
-            plan = make_plan(network, race, scheme)
-            plan.block(seed, 0, 0, np.zeros(1, np.uint8))  # compile before the clock starts
-            threads, began = stack.enter_context(ThreadPoolExecutor(workers)), time.monotonic()
-            if plan.window is not None:
-                plan = pilot.fit(plan, seed, threads, rule.seconds / 2)
-            plan, pilot_steps = with_tail(plan, network, event), plan.pilot_steps
-            stream = stream_sums(plan, seed, rule.runs, executor or threads, workers)
-            stack.enter_context(closing(stream))  # type: ignore[type-var]
-            bar = stack.enter_context(_bar(progress))
-            for sums in stream:
-                seconds = time.monotonic() - began
-                if not bar.disable:
-                    status = f"{sums[0].runs:,} runs, error {relative_error(sums):.2%}"
-                    bar.set_description_str(status, refresh=False)
-                    bar.update(max(rule.fraction_done(sums, seconds) - bar.n, 0))
-                if rule.converged(sums) or (cause := rule.exhausted(sums, seconds)):
-                    break
+        with ThreadPoolExecutor(workers) as threads:
+            plan = _loaded_plan(question, scheme, progress)
+            with bar(progress) as shown:
+                began = time.monotonic()
+                if isinstance(scheme, Guided):
+                    shown.show(0.0, "pilot runs")
+                    plan = _after_pilot(question, scheme, plan, seed, threads, record)
+                with closing(stream_sums(plan, seed, rule.runs, executor or threads, workers)) as s:
+                    _sum_until_done(s, record, began, shown)
     except BaseException as error:
-        if sums[0].runs or isinstance(error, KeyboardInterrupt):
-            partial = conclude(sums, rule, scheme, pilot_steps, "it was interrupted")
+        if record.sums[0].runs or isinstance(error, KeyboardInterrupt):
+            record.cause = "it was interrupted"
+            partial = conclude(record)
             error.estimate = partial  # type: ignore[attr-defined]
             error.add_note(f"The result so far is this exception's .estimate: {partial}")
         raise
-    estimate = conclude(sums, rule, scheme, pilot_steps, cause)
-    for text in estimate.warnings:
-        warnings.warn(text, AccuracyWarning, stacklevel=2)
+    estimate = conclude(record)
+    for doubt in estimate.warnings:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     return estimate
+
+
+def _loaded_plan(question: Question, scheme: Scheme, progress: bool | None) -> Plan:
+    """Return a plan whose kernel is ready. For `Guided` it is the plain one that starts the pilot."""
+    with announce("Compiling the simulator, which happens once after installing", progress):
+        plain = isinstance(scheme, Guided)
+        plan = pilot.plain_plan(question) if plain else make_plan(question, scheme)
+        plan.load()
+    return plan
+
+
+def _after_pilot(
+    question: Question, scheme: Guided, plain: Plan, seed: int, threads: Executor, record: Record
+) -> Plan:
+    """Return the pilot's plan. It runs on a thread, so that Ctrl-C or the clock can end it."""
+    stop = np.zeros(1, np.uint8)
+    running = threads.submit(pilot.fit, question, scheme.terms(question), plain, seed, stop)
+    try:
+        wait([running], timeout=min(record.rule.seconds / 2, 1e6))
+        record.pilot_cut_short = not running.done()
+    finally:
+        stop[0] = 1
+    plan, record.pilot_steps = running.result()
+    return plan
+
+
+def _sum_until_done(stream: Iterator[Sums], record: Record, began: float, shown: Progress) -> None:
+    """Keep the latest sums in ``record``, until its rule says to stop."""
+    rule = record.rule
+    for sums in stream:
+        record.sums = sums
+        seconds = time.monotonic() - began
+        status = f"{sums[0].runs:,} runs, error {relative_error(sums):.2%}"
+        shown.show(rule.fraction_done(sums, seconds), status)
+        if rule.converged(sums):
+            return
+        record.cause = rule.exhausted(sums, seconds)
+        if record.cause:
+            return
 
 
 def seed_of(rng: Any) -> int:
@@ -144,14 +175,3 @@ def seed_of(rng: Any) -> int:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _bar(progress: bool | None) -> tqdm:
-    return tqdm(
-        total=1.0,
-        disable=progress is not None and not progress,
-        delay=0 if progress else 3,
-        leave=False,
-        miniters=0,
-        bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}",
-    )

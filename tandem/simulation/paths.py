@@ -10,10 +10,10 @@ from .. import _checks
 from ..events import Overflow
 from ..markov.states import possible
 from ..network import Network
-from ..questions import check_types
+from ..questions import check_types, resolve
 from ..schemes.base import JacksonScheme
 from ..theory.subsolution import moves
-from .plans import tabulate
+from .tables import tabulate
 
 __all__ = ["Path", "sample_path"]
 
@@ -58,7 +58,7 @@ def sample_path(
             f"not {network}, {event} and {scheme}."
         )
     scheme.check(network, event)
-    grid, new, log_ratios = tabulate(network, event, scheme)
+    grid, new, log_ratios = tabulate(resolve(network, event), scheme)
     rng, steps, edges = np.random.default_rng(rng), moves(network.nodes), grid.states.max(axis=0)
     states, made, log_weight = [np.array(event.start_in(network))], [], 0.0
     for _ in range(_checks.whole(max_steps, "max_steps")):

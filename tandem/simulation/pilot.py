@@ -1,82 +1,116 @@
-"""The pilot of `Guided`, which fits the two things that theory leaves open.
+"""The pilot of `Guided`, which measures what theory leaves open. Its runs are then thrown away.
 
-The guide's constant stands for overflow later in the cycle. If it is too small, runs gain weight
-while the line idles along, and split without need; if too large, few runs ever set out for the
-level. The pilot sets it so that those which do set out have gained a little weight.
+1. Plain cycles show how many chances to overflow a cycle holds. That sets the guide's constant.
+2. Guided runs learn the window's centres, as `tandem.kernels.window` describes.
+3. Plain runs of the question itself are compared with the guided ones, and the faster kind is kept.
 
-The window's centre follows the mean of weight times guide, rung by rung, so that about as many
-copies reach each rung however wrong the guide's slope is.
+Each part stops after a number of steps, not of seconds, so a seed fixes its result.
 """
 
 import math
-from concurrent.futures import Executor, wait
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .plans import Flag, Floats, Plan, stream
+from .._types import Flag, Records
+from ..kernels import guided
+from ..questions import Question
+from ..schemes.bounds import Term, later_terms, log_fresh_value
+from .plans import PILOT, Plan, step_budget, stream
 from .tally import Tally
+from .tilts import guided_table
 
-ROUNDS = 6
-SETTERS = 150  # a round goes on until so many runs have set out,
-ROUND_STEPS = 2**24  # or until it has made so many steps
-GAIN = 0.5
+__all__: list[str] = []
 
-
-def fit(plan: Plan, seed: int, thread: Executor, seconds: float) -> Plan:
-    """Return the plan after its pilot. That runs on a thread, so Ctrl-C or the clock can end it."""
-    stop = np.zeros(1, np.uint8)
-    pilot = thread.submit(_rounds, plan, seed, stop)
-    try:
-        wait([pilot], timeout=min(seconds, 1e6))
-    finally:
-        stop[0] = 1
-    return pilot.result()
+PLAIN_STEPS = 2**18  # for each of the two plain parts
+GUIDED_STEPS = 2**23  # at most
+#: Enough hits to know a centre, or which kind of run is faster, to within a few tens of percent.
+HITS = 100
+#: A guided step, with its share of a checkpoint, takes about as long as so many plain ones.
+GUIDED_STEP_COST = 3
 
 
-def _rounds(plan: Plan, seed: int, stop: Flag) -> Plan:
-    steps = 0
-    for number in range(ROUNDS):
-        offsets = plan.table.offsets.copy()
-        constant = offsets[0, -1]
-        window = np.zeros((3, int(-1.25 * constant) + 50))
-        window[1] = -np.inf
-        tally = _learn(plan, window, 1, stream(seed, 2, number), stop)
-        steps, offsets[:, -1] = steps + tally.steps, min(constant + _change(tally, window), 0.0)
-        if abs(offsets[0, -1] - constant) < 1 or number == ROUNDS - 1 or stop[0]:
-            break
-        plan = replace(plan, table=plan.table._replace(offsets=offsets))
-    if tally.steps < ROUND_STEPS:  # with the constant settled, carry on up to the top rung
-        steps += _learn(plan, window, -1, stream(seed, 2, ROUNDS), stop).steps
-    return replace(plan, window=_centres(window)[None, :], pilot_steps=steps)
+class Fitted(NamedTuple):
+    """The plan that a pilot chose, and the steps that it made."""
+
+    plan: Plan
+    steps: int
 
 
-def _learn(plan: Plan, window: Floats, rung: int, bits: np.random.SFC64, stop: Flag) -> Tally:
-    """Add runs to the window until enough have reached the rung, or the steps are spent."""
-    learner, tally = replace(plan, window=window, budget=ROUND_STEPS), Tally()
-    enough = SETTERS if rung == 1 else SETTERS // 2
-    while max(window[2, rung], tally.hits) < enough and tally.steps < ROUND_STEPS and not stop[0]:
-        affordable = ROUND_STEPS * tally.runs // (4 * tally.steps + 1)
-        wanted = (enough - window[2, rung]) * tally.runs / (window[2, rung] + 1) + 16
-        tally += learner.tally(int(max(min(wanted, 16 * tally.runs, affordable), 8)), bits, stop)
+def plain_plan(question: Question) -> Plan:
+    """Return a plan for plain runs on the guided kernel: a guide that is 1 in every state."""
+    zero = np.zeros((1, 1))
+    table = guided_table(question, [Term(question.network.nodes, *[zero] * 6)])
+    never = np.zeros_like(table.guide.memoryless)
+    table = table._replace(guide=table.guide._replace(memoryless=never))
+    return Plan(guided.run, table, step_budget(question))
+
+
+def fit(question: Question, terms: list[Term], plain: Plan, seed: int, stop: Flag) -> Fitted:
+    """Return the plan for a guide with these terms, or ``plain`` if that is faster."""
+    setting = plain.table.setting
+    setting = setting._replace(rules=setting.rules._replace(level=0), tail=True)
+    cycles = replace(plain, table=plain.table._replace(setting=setting))
+    lengths = _sample(cycles, stream(seed, PILOT, 0), stop, PLAIN_STEPS)
+    log_later = log_fresh_value(question.network, terms[0]) + math.log(_chances(question, lengths))
+    table = guided_table(question, terms + later_terms(question, min(log_later, 0.0)))
+
+    learner = Plan(guided.run, table._replace(learning=True), plain.budget)
+    steered = _sample(learner, stream(seed, PILOT, 1), stop, GUIDED_STEPS, _enough_hits)
+    _extend_centres(table.stages)
+    unsteered = _sample(plain, stream(seed, PILOT, 2), stop, PLAIN_STEPS)
+
+    plan = replace(learner, table=table)
+    if _enough_hits(unsteered) and _work(unsteered) < GUIDED_STEP_COST * _work(steered):
+        plan = plain
+    steps = lengths.steps + steered.steps + unsteered.steps
+    return Fitted(replace(plan, cycles=cycles if question.is_tail else None), steps)
+
+
+def _enough_hits(tally: Tally) -> bool:
+    return tally.effective_hits >= HITS
+
+
+def _sample(
+    plan: Plan,
+    bits: np.random.SFC64,
+    stop: Flag,
+    steps: int,
+    enough: Callable[[Tally], bool] = lambda tally: False,
+) -> Tally:
+    """Make runs, in batches that double, until there are enough or the steps are spent."""
+    plan = replace(plan, budget=steps)
+    tally = Tally()
+    while tally.steps < steps and not enough(tally) and not stop[0]:
+        affordable = (steps - tally.steps) * tally.runs // (tally.steps + 1)
+        tally += plan.tally(max(min(tally.runs, affordable), 16), bits, stop)
     return tally
 
 
-def _change(tally: Tally, window: Floats) -> float:
-    """Return the logarithm of the factor by which the constant should change."""
-    setters = window[2, 1]
-    if setters == 0:
-        return -5.0 if tally.runs > 1000 and not tally.hits else 0.0
-    gain = math.exp(min(window[1, 1], 50.0)) / setters - 1
-    change = math.log(max(gain, 0.02) / GAIN)
-    # A smaller constant helps only by making more runs set out.
-    return change if change > 0 else min(max(change, math.log(10 * setters / tally.runs)), 0.0)
+def _work(tally: Tally) -> float:
+    """Return the steps that a relative error of 100% would take."""
+    return tally.steps * tally.relative_error**2 if tally.hits else math.inf
 
 
-def _centres(window: Floats) -> Floats:
-    """Return each rung's mass relative to the first; unreached rungs keep the last one's."""
-    reached = int(np.isfinite(window[1]).sum())
-    centres = np.zeros(window.shape[1])
-    if reached:
-        centres[1:] = window[1, np.minimum(np.arange(1, len(centres)), reached)] - window[1, 1]
-    return centres
+def _chances(question: Question, lengths: Tally) -> float:
+    """Return the number of chances to overflow that are left, at a typical moment of a cycle.
+
+    If cycles have length T, the time left is E T²/(2 E T) on average. A chance lasts as long as the
+    busiest node takes to forget its backlog, which is about variance/drift² jobs, and at least one.
+    """
+    if not lengths.hits:
+        return 1.0
+    network = question.network
+    gap = network.arrival
+    second_moment = 1 + lengths.relative_error**2 * lengths.runs
+    jobs_left = math.exp(lengths.log) * second_moment / 2 / gap.mean
+    memory = max((gap.variance + x.variance) / (gap.mean - x.mean) ** 2 for x in network.services)
+    return jobs_left / (1 + memory / 2)
+
+
+def _extend_centres(stages: Records) -> None:
+    """Give the stages that the pilot never reached the centre of the highest one that it did."""
+    reached = np.count_nonzero(stages.copies)
+    stages.log_centre[reached + 1 :] = stages.log_centre[reached]

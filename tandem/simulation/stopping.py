@@ -1,18 +1,20 @@
-"""When to stop, and what to say about the result."""
+"""When to stop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import _checks
-from ..results import Estimate
-from ..schemes.base import Scheme
-from ..schemes.simple import Custom, Naive
+from ..questions import Question
 from .blocks import Sums
 
 DEFAULT_RTOL = 0.01
 DEFAULT_SECONDS = 30.0  # with no stopping rule, or with only rtol and no hit yet
 RTOL_SECONDS = 600.0  # with only rtol
 FEWEST_HITS = 200  # below this the estimated error is itself too uncertain to stop on
+#: A small error after few steps may only mean that the runs have not met the line's rarer ways.
+FEWEST_STEPS = 2**20
+#: How often a long, rare time must have been drawn if it could move the answer by the whole aim.
+SIGHTINGS = 5
 
 
 def relative_error(sums: Sums) -> float:
@@ -28,6 +30,7 @@ class Rule:
     rtol: float | None
     seconds: float
     seconds_without_hit: float
+    fewest_steps: float = FEWEST_STEPS
 
     @classmethod
     def of(cls, runs: int | None, rtol: float | None, max_seconds: float | None) -> "Rule":
@@ -41,10 +44,26 @@ class Rule:
         seconds = DEFAULT_SECONDS if rtol is None else RTOL_SECONDS
         return cls(None, rtol or DEFAULT_RTOL, seconds, DEFAULT_SECONDS)
 
+    def exploring(self, question: Question) -> "Rule":
+        """Return the rule, made to wait until the rare, long times of these laws have been seen.
+
+        A time of z mean gaps that makes up a share ``rtol`` of a cycle comes once in z/rtol jobs.
+        """
+        if self.rtol is None:
+            return self
+        laws = question.network.laws
+        longest = max(law.high if law.high < math.inf else 1 / law.tilt_limit for law in laws)
+        jobs = SIGHTINGS * longest / laws[0].mean / self.rtol
+        return replace(self, fewest_steps=max(FEWEST_STEPS, jobs * len(laws)))
+
+    def explored(self, sums: Sums) -> bool:
+        """Whether there are enough hits and steps for the relative error to be believed."""
+        steps = sum(part.steps for part in sums)
+        return sums[0].hits >= FEWEST_HITS and steps >= self.fewest_steps
+
     def converged(self, sums: Sums) -> bool:
         """Whether the relative error is known well enough, and small enough."""
-        enough = sums[0].hits >= FEWEST_HITS
-        return self.rtol is not None and enough and relative_error(sums) <= self.rtol
+        return self.rtol is not None and self.explored(sums) and relative_error(sums) <= self.rtol
 
     def exhausted(self, sums: Sums, seconds: float) -> str | None:
         """Return the budget that has run out, if one has."""
@@ -61,41 +80,3 @@ class Rule:
         by_runs = sums[0].runs / (self.runs or math.inf)
         by_error = ((self.rtol or 0) / max(relative_error(sums), 1e-12)) ** 2
         return min(max(by_runs, by_error, seconds / self.seconds), 1.0)
-
-
-def conclude(sums: Sums, rule: Rule, scheme: Scheme, pilot: int, cause: str | None) -> Estimate:
-    """Return the estimate, with every reason to doubt it. ``cause`` is what ended it early."""
-    main, cuts = sums[0], sum(part.cuts for part in sums)
-    warnings = [doubt for part in sums if (doubt := part.doubt())][:1]
-    bounded = isinstance(scheme, Naive) and len(sums) == 1 and main.runs > 0 and not cuts
-    if not main.runs:
-        warnings.append(f"No block of runs was finished, so there is no estimate: {cause}.")
-    elif not main.hits:
-        advice = "Use importance sampling." if bounded else "Give it more runs, or another scheme."
-        warnings.append(f"No hit in {main.runs:,} runs, which does not mean that p is 0. {advice}")
-    if cuts:
-        warnings.append(
-            f"The step budget cut off {cuts:,} of {main.runs:,} runs, so the estimate may be too "
-            "low. The line's busy cycles, or this scheme's runs, are extremely long."
-        )
-    if rule.rtol is not None and not rule.converged(sums):
-        if cause or relative_error(sums) > rule.rtol:
-            cause = cause or f"the budget of {rule.runs:,} runs ran out"
-            warnings.append(f"Stopped short of rtol={rule.rtol:g}: {cause}.")
-    elif cause and rule.runs is not None and main.runs < rule.runs and not rule.converged(sums):
-        warnings.append(f"Stopped short of runs={rule.runs:,}: {cause}.")
-    no_hit = bounded and not main.hits
-    # Nearly equal scores may hide a rare miss, which would move the mean by 1/runs. Only a reader's
-    # own rates can be exact, and then rounding is left.
-    floor = 1e-12 if isinstance(scheme, Custom) else 1 / max(main.runs, 1)
-    return Estimate(
-        log=main.log - sum(part.log for part in sums[1:]) if main.hits else -math.inf,
-        relative_error=max(relative_error(sums), floor),
-        runs=main.runs,
-        hits=main.hits,
-        steps=pilot + sum(part.steps for part in sums),
-        scheme=scheme,
-        tail_shape=main.tail()[0],
-        log_bound=math.log(-math.expm1(math.log(0.05) / main.runs)) if no_hit else 0.0,
-        warnings=tuple(warnings),
-    )

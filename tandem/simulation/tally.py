@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from .._types import Floats
+from ..results import Doubt, Kind
+
 KEPT = 1000  # how many of the largest scores are kept for the check
 
 
@@ -80,20 +81,22 @@ class Tally:
             return 0.0, 0
         return float(self.top[-count:].mean() - self.top[-count - 1]), count
 
-    def doubt(self) -> str | None:
+    def doubt(self) -> Doubt | None:
         """Return the reason, if there is one, to distrust the standard error."""
         shape, count = self.tail()
         if self.hits and self.effective_hits < 30:
-            return (
+            return Doubt(
+                Kind.FEW_RUNS_CARRY_IT,
                 f"A few runs carry the estimate: the {self.hits:,} hits are worth only "
-                f"{self.effective_hits:.0f} equal ones. The error may be far larger than stated."
+                f"{self.effective_hits:.0f} equal ones. The error may be far larger than stated.",
             )
         # Under a tail that heavy, the largest score is also a visible part of the sum of squares.
         visible = 0.02 * (self.squares + self.runs * self.mean**2) < 1
         if count and visible and shape > 0.5 * (1 + 1 / math.sqrt(count)):
-            return (
+            return Doubt(
+                Kind.FEW_RUNS_CARRY_IT,
                 f"A few runs carry the estimate: the largest weights have a heavy tail (Pareto "
                 f"shape {shape:.2f}, where 0.5 or more means infinite variance). The estimate is "
-                "likely to be too low, and its error too small."
+                "likely to be too low, and its error too small.",
             )
         return None

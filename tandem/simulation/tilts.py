@@ -1,0 +1,140 @@
+"""A scheme that tilts general laws, written out as the tables of a kernel."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._types import Floats, Records
+from ..dynamics import passed_of
+from ..kernels import guide, guided, tilted, window
+from ..kernels._compile import records
+from ..kernels.line import Setting
+from ..kernels.rows import Catalogue, tabulate
+from ..network import Network
+from ..questions import Question, tie_tolerance
+from ..schemes.bounds import Term
+from ..schemes.tilting import Terms
+
+__all__: list[str] = []
+
+GRID = 256  # a blended tilt is rounded to this many steps, and weighed by the rounded value
+#: A stretch ends once a term's laws have drifted this far from the true ones, in Kullback and
+#: Leibler's divergence. Its weight then changes by a factor of about e, which the window can hold.
+DIVERGENCE = 0.5
+MOST_JOBS = 128  # in a stretch, by when a checkpoint costs next to nothing
+STAGES_A_JOB = 2  # the window needs no finer stages than this, however rare each job is
+
+
+def setting_of(question: Question) -> Setting:
+    """Return what a general kernel needs to know of the question.
+
+    Only times with atoms can tie. A tie matters to the total only if it is with an arrival, and to
+    the last queue also if it is between two services.
+    """
+    arrival, *services = (law.has_atom(law.low) for law in question.network.laws)
+    can_tie = arrival or (question.rules.counted_from > 0 and sum(services) > 1)
+    tolerance = tie_tolerance(question.network) if can_tie else 0.0
+    return Setting(question.rules, passed_of(question.start), question.is_tail, tolerance)
+
+
+def _catalogue(question: Question, tilts: Sequence[Floats]) -> Catalogue:
+    """Tabulate the laws. A gamma time can be tiny, but is kept long enough to break a tie."""
+    return tabulate(question.network.laws, tilts, least=2 * setting_of(question).tolerance)
+
+
+def tilted_table(question: Question, terms: Terms) -> tilted.Table:
+    """Return the table for a scheme that averages tilts."""
+    laws = question.network.laws
+    tilts = np.asarray(terms.tilts, dtype=float)
+    limits = [law.tilt_limit for law in laws]
+    if tilts.shape[1:] != (len(laws),) or not (np.isfinite(tilts) & (tilts < limits)).all():
+        raise ValueError(
+            f"The scheme's tilts are {tilts.tolist()}. Each term needs one finite tilt for each "
+            f"law, the arrivals' first, below the limits {limits}."
+        )
+    grids = [own if len(own) == 1 else _even_grid(own) for own in tilts.T]
+    catalogue = _catalogue(question, grids)
+    rows = np.empty(tilts.shape)
+    for law, grid in enumerate(grids):
+        nearest = grid[np.abs(grid - tilts[:, law, None]).argmin(axis=1)]
+        rows[:, law] = catalogue.rows(law, nearest)
+    pieces = tilted.Pieces(
+        offsets=np.array(terms.offsets, dtype=float),
+        slopes=np.array(terms.slopes, dtype=float),
+        sharp_tilts=np.ascontiguousarray(terms.sharpness * tilts),
+        rows=rows,
+        true_rows=catalogue.true_rows(),
+    )
+    return tilted.Table(setting_of(question), catalogue.laws, pieces)
+
+
+def _even_grid(tilts: Floats) -> Floats:
+    """Return evenly spaced tilts that pass through 0 and span ``tilts``."""
+    low = min(tilts.min(), 0.0)
+    high = max(tilts.max(), 0.0)
+    if low == high:
+        return np.zeros(1)
+    step = (high - low) / GRID
+    return step * np.arange(math.ceil(low / step - 1e-7), math.floor(high / step + 1e-7) + 1)
+
+
+def guided_table(question: Question, terms: Sequence[Term]) -> guided.Table:
+    """Return the table for a guide, with a window that is still to be learnt."""
+    network = question.network
+    tilts: list[list[Floats]] = [[] for _ in network.laws]
+    for term in terms:
+        tilts[0].append(term.arrival_tilt.ravel())
+        tilts[1].append(term.first_tilt.ravel())
+        tilts[term.node].append(term.own_tilt.ravel())
+    catalogue = _catalogue(question, [np.concatenate([[], *own]) for own in tilts])
+    bounds = np.concatenate([_bounds(network, term, catalogue) for term in terms])
+
+    counts = np.array([len(term.log_size) for term in terms])
+    listed = records(len(terms), guide.TERM)
+    listed.node = [term.node for term in terms]
+    listed.last_family = counts.cumsum() - 1
+    listed.first_family = counts.cumsum() - counts
+    listed.before_first_arrival = [term.before_first_arrival for term in terms]
+    listed.after_first_arrival = [term.after_first_arrival for term in terms]
+    lengths = np.repeat([term.log_size.shape[1] for term in terms], counts)
+    families = records(len(lengths), guide.FAMILY)
+    families.last = lengths.cumsum() - 1
+    families.first = lengths.cumsum() - lengths
+
+    level = question.rules.level
+    described = guide.Guide(
+        terms=listed,
+        families=families,
+        bounds=bounds.view(np.recarray),
+        true_rows=catalogue.true_rows(),
+        memoryless=np.array([law.exponential_rate is not None for law in network.laws]),
+        # A direct climb has fewer events than this, so it meets under one untilted stretch.
+        true_share=1 / (2 * (level + 1) * len(network.laws)),
+        longest=float(MOST_JOBS * len(network.laws)),
+    )
+    stages = window.new_stages(STAGES_A_JOB * (min(level, 4096) + 8))
+    return guided.Table(setting_of(question), catalogue.laws, described, stages)
+
+
+def _bounds(network: Network, term: Term, catalogue: Catalogue) -> Records:
+    """Return a term's bounds, family after family."""
+    bounds = records(term.log_size.size, guide.BOUND)
+    bounds.log_size = term.log_size.ravel()
+    bounds.per_job = term.per_job.ravel()
+    bounds.per_first_job = term.per_first_job.ravel()
+    divergence = np.zeros(len(bounds))  # for each job: the sum of Λ(t) - t · mean over the laws
+    for name, law, tilts in [
+        ("arrival", 0, term.arrival_tilt.ravel()),
+        ("first", 1, term.first_tilt.ravel()),
+        ("own", term.node, term.own_tilt.ravel()),
+    ]:
+        rows = catalogue.rows(law, tilts)
+        log_mgfs = catalogue.laws.rows.log_mgf[rows]
+        bounds[f"{name}_tilt"] = tilts
+        bounds[f"{name}_row"] = rows
+        bounds[f"{name}_log_mgf"] = log_mgfs
+        divergence += log_mgfs - tilts * network.laws[law].mean
+    if term.after_first_arrival:  # any other term may end at the very next event
+        bounds.events = len(network.laws) * DIVERGENCE / np.maximum(divergence, 1e-9)
+    return bounds
