@@ -1,40 +1,84 @@
-"""The simulation loop for Jackson networks.
+"""The simulation loops for Jackson networks.
 
-A scheme arrives as a table with one row for each state. A step draws one 64-bit integer, counts
-the thresholds below it to get the move, and looks up the next row and the log likelihood ratio.
-There is no branch to mispredict, and eight runs take turns, so that one run's wait for memory
-overlaps the others' work. A run that leaves the table finishes in a slower loop, on explicit queue
-lengths, with the rates at the table's edge.
+A run follows the jump chain with the scheme's probabilities q in place of the true ones p. Its
+weight is the product of p/q over its moves, and its score is that weight if it reaches the level
+and 0 if not. For a tail the run then goes on at the true rates until the line is empty, and the
+score is the weight times the time spent at or above the level. Scores are kept as logarithms.
+
+A scheme arrives as a table with one row for each state, and `run` has two stages.
+
+1. `_run_on_table` does nearly all the work. A step draws one integer, counts the thresholds below
+   it to get the move, and looks up the next row and log(p/q). There is no branch to mispredict.
+   Several runs take turns, each in its own *lane*, so that one run's wait for memory overlaps the
+   others' work.
+2. `_finish_runs` takes the runs that left the table, or that have a tail to measure. It is slower,
+   since it moves the jobs themselves, by the rules of `tandem.dynamics`.
+
+The first stage indexes with unsigned integers, which spares Numba's test for negative indices.
+Numba makes a float of the sum of a signed and an unsigned integer, hence the many casts.
 """
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
+from numpy import uint64
 from numpy.typing import NDArray
 
-from ..dynamics import Rules
-from ..markov.states import EMPTY, OUTSIDE, OVERFLOW
-from ._compile import SMALLEST_BUDGET, is_set, kernel
+from .. import dynamics
+from .._types import Flag, Floats, Integers
+from ..dynamics import EMPTY, OVERFLOW, RUNNING, Rules
+from ..markov.states import OUTSIDE
+from ._compile import SMALLEST_BUDGET, inline, is_set, kernel
 
+#: The runs that take turns: about as many loads from memory as a core can wait for at once.
 LANES = 8
-CUT = -4
-U = np.uint64
-Stream = tuple[Any, Any, Any, Any]
+#: The most turns between two looks at the stop flag and the step budget.
+TURNS = 1024
+#: The outcome of a run that the step budget or the stop flag ended.
+CUT_OFF = -4
+#: Stands for the last entry of a run that has made no move on the table.
+AT_START = -1
+
+Words = NDArray[np.uint64]
+Stream = tuple[Any, Any, Any, Any]  # the four words of an SFC64 generator, held in registers
 
 
 class Table(NamedTuple):
-    """A Jackson scheme for one event. The first three arrays are flat, row after row."""
+    """A Jackson scheme for one question, on a line of d nodes.
 
-    thresholds: NDArray[np.uint64]  # d a row: the cumulative probabilities times 2^63
-    successors: NDArray[np.int32]  # d + 1 a row
-    log_ratios: NDArray[np.float64]  # d + 1 a row
-    keys: NDArray[np.int64]
-    strides: NDArray[np.int64]
-    edges: Any  # from `per_node`
-    start: NDArray[np.int64]
-    rates: NDArray[np.float64]
-    tail: bool  # score the time spent at or above the level, not just reaching it
+    An *entry* is a state and a move, and has the index ``row * (d + 1) + move``.
+
+    Attributes
+    ----------
+    thresholds
+        For each row, the first d cumulative probabilities of the moves, times 2^63.
+    successors
+        For each entry, the next row, or EMPTY, OVERFLOW or OUTSIDE.
+    log_ratios
+        For each entry, log(p/q).
+    keys, strides
+        The key of a state x is ``x @ strides``. The rows are in the order of their keys.
+    edges
+        The longest queue at each node that has a row. Longer ones use the rates at the edge.
+    start
+        The jobs at each node when a run starts.
+    rates
+        The true rates (λ, μ1, ..., μd).
+    tail
+        Whether to score the time spent at or above the level, and not just reaching it.
+    rules
+        What moves a job and what ends a run.
+    """
+
+    thresholds: Words
+    successors: NDArray[np.int32]
+    log_ratios: Floats
+    keys: Integers
+    strides: Integers
+    edges: Integers
+    start: Integers
+    rates: Floats
+    tail: bool
     rules: Rules = None  # type: ignore[assignment]
     capacity: int = 0
     level: int = 0
@@ -42,187 +86,319 @@ class Table(NamedTuple):
     ends_with_queue: bool = False
 
 
-@numba.njit(inline="always")
-def _draw(stream: Stream) -> tuple[Any, Stream]:
-    """Return 63 random bits and the next state of NumPy's SFC64 generator, held in registers."""
-    a, b, c, counter = stream
-    bits = a + b + counter
-    rotated = (c << U(24)) | (c >> U(40))
-    return bits >> U(1), (b ^ (b >> U(11)), c + (c << U(3)), rotated + bits, counter + U(1))
+class _Runs(NamedTuple):
+    """For each run: its outcome so far, the last entry that it used, and its log score."""
+
+    outcomes: NDArray[np.int8]
+    entries: NDArray[np.int32]
+    log_scores: Floats
 
 
-@numba.njit(inline="always")
-def _move(x: NDArray[np.int64], move: int, capacity: int) -> None:
-    if move == 0:
-        x[0] += x[0] < capacity
-    elif x[move - 1] > 0:
-        x[move - 1] -= 1
-        if move < len(x):
-            x[move] += 1
+class _Lanes(NamedTuple):
+    """For each run in progress: its row, its log weight, and the turn on which it began."""
 
-
-@numba.njit(inline="always")
-def _row(keys: NDArray[np.int64], key: int) -> int:
-    low, size = 0, len(keys)
-    while size > 1:
-        low, size = low + size // 2 * (keys[low + size // 2] <= key), size - size // 2
-    return low
-
-
-@kernel
-def _finish(t: Table, x: Any, stream: Stream, budget: int, stop: Any) -> tuple[Any, ...]:
-    """Run on from ``x``, inside the table or not. Return outcome, log weight, steps and stream."""
-    d, log_weight, key, row = len(t.edges), 0.0, -1, 0
-    for step in range(budget):
-        if (x.sum() if t.counts_total else x[d - 1]) >= t.level:
-            return OVERFLOW, log_weight, step, stream
-        if is_set(stop):
-            break
-        previous, key = key, 0
-        for j in range(d):
-            key += min(x[j], t.edges[j]) * t.strides[j]
-        if key != previous:
-            row = _row(t.keys, key)
-        bits, stream = _draw(stream)
-        move = 0
-        for j in range(d):
-            move += bits >= t.thresholds[row * d + j]
-        log_weight += t.log_ratios[row * (d + 1) + move]
-        if move == d and x[d - 1] == 1 and (t.ends_with_queue or x.sum() == 1):
-            return EMPTY, log_weight, step + 1, stream
-        _move(x, move, t.capacity)
-    return CUT, log_weight, budget, stream
-
-
-@kernel
-def _time_above(t: Table, x: Any, stream: Stream, budget: int, stop: Any) -> tuple[Any, ...]:
-    """Run at the true rates until the line is empty; add up the mean holding times at the level."""
-    d, total = len(t.edges), x.sum()
-    time = (t.level == 0) / t.rates[0]  # at level 0 the wait for the next cycle counts too
-    for step in range(budget):
-        if total == 0:
-            return OVERFLOW, time, step, stream
-        if is_set(stop):
-            break
-        speed = t.rates[0]
-        for j in range(d):
-            speed += t.rates[j + 1] * (x[j] > 0)
-        time += ((total if t.counts_total else x[d - 1]) >= t.level) / speed
-        bits, stream = _draw(stream)
-        left, move = bits * 2.0**-63 * speed - t.rates[0], 0
-        for j in range(d):
-            move += left >= 0
-            left -= t.rates[j + 1] * (x[j] > 0)
-        _move(x, move, t.capacity)
-        total = x.sum()
-    return CUT, time, budget, stream
-
-
-@kernel
-def _end(t: Table, outcome: int, x: Any, stream: Stream, budget: int, stop: Any) -> tuple[Any, ...]:
-    """Finish a run that is off the table. Return its log score, steps, cut flag and stream."""
-    score, steps = 0.0, 0
-    if outcome == OUTSIDE:
-        outcome, score, steps, stream = _finish(t, x, stream, budget, stop)
-    if outcome == OVERFLOW and t.tail:
-        outcome, time, more, stream = _time_above(t, x, stream, budget, stop)
-        return score + np.log(time), steps + more, outcome == CUT, stream
-    return (score if outcome == OVERFLOW else -np.inf), steps, outcome == CUT, stream
+    rows: Words
+    log_weights: Floats
+    first_turns: Integers
 
 
 def run(
-    table: Table, bits: np.random.SFC64, budget: int, stop: Any, scores: Any
+    table: Table, bits: np.random.SFC64, budget: int, stop: Flag, scores: Floats
 ) -> tuple[int, int]:
-    """Fill ``scores`` with one log score a run. Return the steps, and how many runs were cut."""
-    lanes = np.zeros(LANES, np.uint64), np.zeros(LANES), np.zeros(LANES, np.int64)
-    if (rules := table.rules) is not None:
-        table = table._replace(
-            capacity=rules.capacity,
-            level=rules.level,
-            counts_total=rules.counted_from == 0,
-            ends_with_queue=rules.watched_from > 0,
+    """Fill ``scores`` with the log score of one run each, and advance ``bits``.
+
+    Parameters
+    ----------
+    budget
+        The most steps of one run in each stage.
+    stop
+        If another thread sets it, the call returns at once, and the scores mean nothing.
+
+    Returns
+    -------
+    steps, runs_cut_off
+    """
+    if table.rules is None:
+        last = len(table.start) - 1
+        rules = Rules(
+            table.capacity, table.level, last * (not table.counts_total), last * table.ends_with_queue
         )
+        table = table._replace(rules=rules, edges=np.array(table.edges))
     state = bits.state
-    counts = _run(table, state["state"]["state"], budget, stop, scores, table.start.copy(), *lanes)
+    words = state["state"]["state"]
+    passed = dynamics.passed_of(table.start)
+    below_level = not dynamics.has_overflowed(table.rules, passed)
+    starts_on_table = below_level and (table.start <= table.edges).all()
+    scores[:] = -np.inf if starts_on_table else 0.0
+    runs = _Runs(
+        outcomes=np.full(len(scores), RUNNING if starts_on_table else OUTSIDE, dtype=np.int8),
+        entries=np.full(len(scores), AT_START, dtype=np.int32),
+        log_scores=scores,
+    )
+    steps = 0
+    with np.errstate(over="ignore"):  # uncompiled, the generator's words would warn as they wrap
+        if starts_on_table:
+            first_row = uint64(np.searchsorted(table.keys, table.start @ table.strides))
+            lanes = _Lanes(
+                rows=np.full(LANES, first_row),
+                log_weights=np.zeros(LANES),
+                first_turns=np.zeros(LANES, dtype=np.int64),
+            )
+            steps += _run_on_table(table, lanes, runs, words, budget, stop)
+        if table.tail or not starts_on_table or (runs.outcomes == OUTSIDE).any():
+            steps += _finish_runs(table, passed, runs, words, budget, stop)
     bits.state = state
-    return counts
+    return int(steps), int(np.count_nonzero(runs.outcomes == CUT_OFF))
+
+
+# Steps that both stages use.
+
+
+@inline
+def _draw(stream: Stream) -> tuple[Any, Stream]:
+    """Return 63 random bits and the next state of NumPy's generator ``SFC64``."""
+    a, b, c, counter = stream
+    bits = a + b + counter
+    next_a = b ^ (b >> uint64(11))
+    next_b = c + (c << uint64(3))
+    next_c = ((c << uint64(24)) | (c >> uint64(40))) + bits
+    return bits >> uint64(1), (next_a, next_b, next_c, counter + uint64(1))
+
+
+@inline
+def _load(words: Words) -> Stream:
+    """Take up the generator where it was left."""
+    return words[0], words[1], words[2], words[3]
+
+
+@inline
+def _save(stream: Stream, words: Words) -> None:
+    """Leave the generator for the next user."""
+    words[0], words[1], words[2], words[3] = stream
+
+
+@inline
+def _choose_move(thresholds: Words, nodes: Any, row: Any, bits: Any) -> Any:
+    """Return how many of a row's thresholds the random bits reach, which is a move drawn from q.
+
+    The first and the last are taken outside the loop, whose set-up costs more than a comparison.
+    """
+    first = row * nodes
+    last = first + nodes - uint64(1)
+    move = uint64(bits >= thresholds[first])
+    if nodes > uint64(1):
+        move += uint64(bits >= thresholds[last])
+        for between in range(first + uint64(1), last):
+            move += uint64(bits >= thresholds[between])
+    return move
+
+
+# The first stage.
 
 
 @kernel
-def _run(
-    t: Table,
-    seed: Any,
-    budget: int,
-    stop: Any,
-    scores: Any,
-    x: Any,
-    rows: Any,
-    weights: Any,
-    born: Any,
-) -> tuple[int, int]:
-    d, runs = len(t.edges), len(scores)
-    stream = (seed[0], seed[1], seed[2], seed[3])
-    thresholds, successors, log_ratios = t.thresholds, t.successors, t.log_ratios
-    steps, cuts, done = 0, 0, 0
-
-    on_table, key = (t.start.sum() if t.counts_total else t.start[d - 1]) < t.level, 0
-    for j in range(d):
-        on_table, key = on_table and t.start[j] <= t.edges[j], key + t.start[j] * t.strides[j]
-    if not on_table:
-        for done in range(runs):
-            for j in range(d):
-                x[j] = t.start[j]
-            scores[done], more, cut, stream = _end(t, OUTSIDE, x, stream, budget, stop)
-            steps, cuts, budget = steps + more, cuts + cut, max(budget >> cut, SMALLEST_BUDGET)
-        seed[0], seed[1], seed[2], seed[3] = stream
-        return steps, cuts
-
-    first = U(_row(t.keys, key))
-    for lane in range(LANES):
-        rows[lane] = first
-    active, sweep = min(LANES, runs), 0
-    while active and not is_set(stop):
-        # The hot loop: step every lane until one of them finishes. Unsigned indices spare Numba's
-        # test for negative ones.
-        lane, entry, outcome = 0, U(0), 0
-        for _ in range(1024):
-            for lane in range(active):
-                row = rows[U(lane)]
-                bits, stream = _draw(stream)
-                entry = row * U(d + 1)
-                for j in range(d):
-                    entry += U(bits >= thresholds[row * U(d) + U(j)])
-                weights[U(lane)] += log_ratios[entry]
-                outcome = successors[entry]
-                if outcome < 0:
-                    break
-                rows[U(lane)] = outcome
-            steps, sweep = steps + lane + 1, sweep + 1
-            if outcome < 0:
-                break
-
-        score, cut = -np.inf, False
+def _run_on_table(
+    table: Table, lanes: _Lanes, runs: _Runs, words: Words, budget: int, stop: Flag
+) -> int:
+    """Follow each run until it ends or leaves the table, and record it. Return the steps."""
+    stream = _load(words)
+    first_row = lanes.rows[0]
+    wanted = len(runs.outcomes)
+    active = min(LANES, wanted)
+    done = 0
+    turn = 0
+    steps = 0
+    while active > 0 and not is_set(stop):
+        lane, entry, turns, stream = _take_turns(table, lanes, active, stream)
+        turn += turns
+        steps += (turns - 1) * active + lane + 1
+        outcome = table.successors[entry]
         if outcome >= 0:
-            for other in range(active):
-                lane = other if born[other] < born[lane] else lane
-            if sweep - born[lane] < budget:
+            lane = _oldest_lane(lanes, active)
+            if turn - lanes.first_turns[lane] < budget:
                 continue
-            cut = True
-        elif outcome == OVERFLOW and not t.tail:
-            score = weights[lane]
-        elif outcome != EMPTY:
-            key = t.keys[rows[lane]]
-            for j in range(d):
-                x[j], key = divmod(key, t.strides[j])
-            _move(x, int(entry - rows[lane] * U(d + 1)), t.capacity)
-            score, more, cut, stream = _end(t, outcome, x, stream, budget, stop)
-            score, steps = score + weights[lane], steps + more
-        scores[done] = score
-        done, cuts, budget = done + 1, cuts + cut, max(budget >> cut, SMALLEST_BUDGET)
-        if done + active <= runs:
-            rows[lane], weights[lane], born[lane] = first, 0.0, sweep
-        else:
+            outcome = CUT_OFF
+            lanes.log_weights[lane] = -np.inf
+            budget = max(budget // 2, SMALLEST_BUDGET)
+
+        runs.outcomes[done] = outcome
+        runs.entries[done] = entry
+        runs.log_scores[done] = -np.inf if outcome == EMPTY else lanes.log_weights[lane]
+        done += 1
+
+        if done + active <= wanted:  # begin another run in this lane
+            lanes.rows[lane] = first_row
+            lanes.log_weights[lane] = 0.0
+            lanes.first_turns[lane] = turn
+        else:  # close the last lane, and move its run here
             active -= 1
-            rows[lane], weights[lane], born[lane] = rows[active], weights[active], born[active]
-    seed[0], seed[1], seed[2], seed[3] = stream
-    return steps, cuts
+            lanes.rows[lane] = lanes.rows[active]
+            lanes.log_weights[lane] = lanes.log_weights[active]
+            lanes.first_turns[lane] = lanes.first_turns[active]
+    _save(stream, words)
+    return steps
+
+
+@inline
+def _take_turns(
+    table: Table, lanes: _Lanes, active: int, stream: Stream
+) -> tuple[int, Any, int, Stream]:
+    """Step the lanes in turn until a run has no next row, or for `TURNS` turns.
+
+    Return the lane and the entry of the last step, the turns begun, and the generator.
+    """
+    nodes = uint64(len(table.edges))
+    entry = uint64(0)
+    for turn in range(TURNS):
+        for lane in range(active):
+            row = lanes.rows[uint64(lane)]
+            bits, stream = _draw(stream)
+            entry = row * (nodes + uint64(1)) + _choose_move(table.thresholds, nodes, row, bits)
+            lanes.log_weights[uint64(lane)] += table.log_ratios[entry]
+            successor = table.successors[entry]
+            if successor < 0:
+                return lane, entry, turn + 1, stream
+            lanes.rows[uint64(lane)] = successor
+    return active - 1, entry, TURNS, stream
+
+
+@inline
+def _oldest_lane(lanes: _Lanes, active: int) -> int:
+    """Return the lane whose run began first."""
+    oldest = 0
+    for lane in range(active):
+        if lanes.first_turns[lane] < lanes.first_turns[oldest]:
+            oldest = lane
+    return oldest
+
+
+# The second stage.
+
+
+@kernel
+def _finish_runs(
+    table: Table, passed: Integers, runs: _Runs, words: Words, budget: int, stop: Flag
+) -> int:
+    """Carry on the runs that the first stage left open, and record them. Return the steps."""
+    steps = 0
+    for index in range(len(runs.outcomes)):
+        outcome = runs.outcomes[index]
+        if not (outcome == OUTSIDE or (outcome == OVERFLOW and table.tail)):
+            continue
+        _restore(table, runs.entries[index], passed)
+        outcome, log_weight, steps_to_level = _run_off_table(table, passed, words, budget, stop)
+        steps += steps_to_level
+        if outcome == OVERFLOW and table.tail:
+            outcome, time, steps_to_empty = _time_at_level(table, passed, words, budget, stop)
+            steps += steps_to_empty
+            log_weight += np.log(time)
+        if outcome == CUT_OFF:
+            budget = max(budget // 2, SMALLEST_BUDGET)
+        runs.outcomes[index] = outcome
+        runs.log_scores[index] += log_weight
+    return steps
+
+
+@inline
+def _restore(table: Table, entry: int, passed: Integers) -> None:
+    """Set ``passed`` to the state that an entry leads to, or to the start."""
+    nodes = len(table.edges)
+    passed[0] = 0  # only the differences matter
+    if entry == AT_START:
+        for node in range(nodes):
+            passed[node + 1] = passed[node] - table.start[node]
+        return
+    key = table.keys[entry // (nodes + 1)]
+    for node in range(nodes):
+        passed[node + 1] = passed[node] - key // table.strides[node]
+        key %= table.strides[node]
+    dynamics.make_move(table.rules, passed, entry % (nodes + 1))
+
+
+@inline
+def _nearest_key(table: Table, passed: Integers) -> int:
+    """Return the key of the state, with each queue cut down to the table's edge."""
+    key = 0
+    for node in range(len(table.edges)):
+        key += min(dynamics.queue(passed, node + 1), table.edges[node]) * table.strides[node]
+    return key
+
+
+@inline
+def _row_of(keys: Integers, key: int) -> int:
+    """Find a key by bisection."""
+    row = 0
+    candidates = len(keys)
+    while candidates > 1:
+        half = candidates // 2
+        row += half * (keys[row + half] <= key)
+        candidates -= half
+    return row
+
+
+@inline
+def _run_off_table(
+    table: Table, passed: Integers, words: Words, budget: int, stop: Flag
+) -> tuple[int, float, int]:
+    """Run with the rates of the nearest row. Return the outcome, the log weight and the steps."""
+    stream = _load(words)
+    nodes = len(table.edges)
+    outcome = OVERFLOW if dynamics.has_overflowed(table.rules, passed) else RUNNING
+    log_weight = 0.0
+    steps = 0
+    row = 0
+    while outcome == RUNNING:
+        key = _nearest_key(table, passed)
+        if key != table.keys[row]:
+            row = _row_of(table.keys, key)
+        bits, stream = _draw(stream)
+        move = np.int64(_choose_move(table.thresholds, uint64(nodes), uint64(row), bits))
+        log_weight += table.log_ratios[row * (nodes + 1) + move]
+        moved = dynamics.make_move(table.rules, passed, int(move))
+        steps += 1
+        if dynamics.has_overflowed(table.rules, passed):
+            outcome = OVERFLOW
+        elif moved & dynamics.has_emptied(table.rules, passed, int(move)):
+            outcome = EMPTY
+            log_weight = -np.inf
+        elif steps >= budget or is_set(stop):
+            outcome = CUT_OFF
+            log_weight = -np.inf
+    _save(stream, words)
+    return outcome, log_weight, steps
+
+
+@inline
+def _time_at_level(
+    table: Table, passed: Integers, words: Words, budget: int, stop: Flag
+) -> tuple[int, float, int]:
+    """Run at the true rates until the line is empty. Return the outcome, the time and the steps.
+
+    Each visit to a state at or above the level adds its mean holding time, 1 / (the rate of all the
+    clocks that run). That has the same mean as a drawn holding time, and less variance.
+    """
+    stream = _load(words)
+    rates = table.rates
+    time = 1 / rates[0] if table.rules.level == 0 else 0.0  # the wait for the next cycle
+    outcome = RUNNING
+    steps = 0
+    while outcome == RUNNING:
+        total_rate = 0.0
+        for clock in range(len(rates)):
+            total_rate += rates[clock] * dynamics.has_job(passed, clock)
+        time += dynamics.has_overflowed(table.rules, passed) / total_rate
+
+        bits, stream = _draw(stream)
+        point = bits * 2.0**-63 * total_rate
+        move = 0
+        for clock in range(len(rates) - 1):
+            point -= rates[clock] * dynamics.has_job(passed, clock)
+            move += point >= 0
+        moved = dynamics.make_move(table.rules, passed, move)
+        steps += 1
+        if moved & dynamics.has_emptied(table.rules, passed, move):
+            outcome = OVERFLOW
+        elif steps >= budget or is_set(stop):
+            outcome = CUT_OFF
+    _save(stream, words)
+    return outcome, time, steps
