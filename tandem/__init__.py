@@ -13,12 +13,14 @@ from .decay import decay_rate
 from .events import LastOverflow, LastTail, TotalOverflow, TotalTail
 from .formula import closed_form
 from .laws import Deterministic, Empirical, Erlang, Exponential, Gamma, HyperExponential, Uniform
-from .markov.sojourn import grid_solve
+from .markov.grid import grid_solve
 from .network import Network
 from .results import AccuracyWarning, Estimate, Probability
 from .simulation import sample_path, simulate
 from .sizing import Sizing, size_buffer
 from .solving import exact, exact_solution, relative_variance
+
+__version__ = "1.1.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -14,7 +14,13 @@ def real(value: Any, name: str) -> float:
         value = value[()]
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a plain number, not {value!r}.")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        exponent = math.log10(abs(math.trunc(value)))
+        raise ValueError(
+            f"{name} is about 1e{exponent:.0f} in size, but the limit is 1e308. Give a smaller one."
+        ) from None
 
 
 def positive(value: Any, name: str) -> float:
@@ -39,6 +45,15 @@ def whole(value: Any, name: str, minimum: int = 0) -> int:
     if not number.is_integer() or number < minimum:
         raise ValueError(f"{name} must be a whole number, {minimum} or more, not {value}.")
     return int(value)
+
+
+def nodes_at_most(nodes: int, limit: int, function: str) -> None:
+    """Refuse a line that is longer than a function can serve."""
+    if nodes > limit:
+        raise ValueError(
+            f"network has {nodes:,} nodes, but the limit of {function} is {limit:,}. Leave out the "
+            "nodes that take next to no time, or use decay_rate, which has no such limit."
+        )
 
 
 def sequence(value: Any, name: str, example: str) -> list[Any]:

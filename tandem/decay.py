@@ -4,7 +4,7 @@ import numpy as np
 
 from .events import Event
 from .network import Network
-from .questions import check_types
+from .questions import resolve
 from .theory import buijsrogge, kroese_nicola, miretskiy, sezer
 
 __all__ = ["decay_rate"]
@@ -19,6 +19,7 @@ def decay_rate(network: Network, event: Event) -> float:
     first buffer it is Kroese and Nicola's -log η. With ``until="queue"`` it is the cost of
     Miretskiy et al.'s direct climb, which from the origin is -log η too.
     A tail decays like the overflow of one cycle. The rate is ``inf`` if no backlog can grow.
+    There is no limit on the level, the start or the nodes.
 
     Raises
     ------
@@ -31,13 +32,16 @@ def decay_rate(network: Network, event: Event) -> float:
     >>> round(decay_rate(Network.jackson(1, [4, 2]), LastOverflow(100)), 4)  # log 2
     0.6931
     """
-    check_types(network, event)
-    start, capacity = event.start_in(network), network.first_capacity
-    at_origin = sum(start) == start[-1 if event.ends_with_queue else 0] == 1
-    if event.count(start) >= event.level and not at_origin:
+    question = resolve(network, event)
+    start = question.start
+    capacity = question.rules.capacity if question.rules.has_capacity else None
+    first_watched = question.rules.watched_from
+    at_origin = sum(start) == 1 and start[first_watched] == 1  # the default start
+    if question.start_count >= event.level and not at_origin:
         return 0.0
-    y = np.zeros(network.nodes) if at_origin else np.array(start) / event.level
-    if (event.counts_total or network.nodes == 1) and capacity is None and at_origin:
+    # The start on the scale of the level, which the papers call y.
+    y = np.zeros(network.nodes) if at_origin else np.array([x / event.level for x in start])
+    if question.counts_all and capacity is None and at_origin:
         return float(buijsrogge.decay_rate(network))
     if network.nodes == 1:
         return float((1 - y[0]) * buijsrogge.decay_rate(network)) if capacity is None else np.inf
@@ -45,8 +49,10 @@ def decay_rate(network: Network, event: Event) -> float:
         rates = network.rates
         if capacity is not None:  # a finite first queue vanishes on the scale of the level
             return float((1 - y[1]) * kroese_nicola.decay_rate(rates, capacity))
+        if question.counts_all:
+            return float(sezer.decay_rate(rates, y))
         if not event.ends_with_queue:
-            return float((sezer if event.counts_total else miretskiy).decay_rate(rates, y))
+            return float(miretskiy.decay_rate(rates, y))
         if start[1] > 0:  # the path may not touch the axis, so it climbs at once
             return float(miretskiy.climbing_cost(rates, y))
     raise ValueError(

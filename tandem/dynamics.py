@@ -51,6 +51,16 @@ class Rules(NamedTuple):
     counted_from: int
     watched_from: int
 
+    @property
+    def has_capacity(self) -> bool:
+        """Whether the first node has a limit."""
+        return self.capacity < UNLIMITED
+
+    @property
+    def fills_below_level(self) -> bool:
+        """Whether the first node is full with fewer jobs than the level."""
+        return self.has_capacity and self.capacity < self.level
+
 
 def passed_of(queues: ArrayLike) -> Integers:
     """Return ``passed`` for the queue lengths of one state, or of one state in each row."""
@@ -63,6 +73,11 @@ def passed_of(queues: ArrayLike) -> Integers:
 def queues_of(passed: Integers) -> Integers:
     """Return the queue lengths. This undoes `passed_of`."""
     return (passed[:-1] - passed[1:]).T
+
+
+def move_vectors(nodes: int) -> Integers:
+    """Return what each move adds to the queue lengths, in one row for each move."""
+    return np.ascontiguousarray(queues_of(np.eye(nodes + 1, dtype=np.int64)))
 
 
 def queue(passed: Any, node: int) -> Any:

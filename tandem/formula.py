@@ -18,8 +18,8 @@ import mpmath
 
 from .events import Event, TotalOverflow
 from .network import Network
-from .questions import settled
-from .results import AccuracyWarning, Probability, scientific
+from .questions import Question, resolve
+from .results import AccuracyWarning, Doubt, Kind, Probability, scientific
 from .theory.sezer import log_formula
 
 __all__ = ["closed_form"]
@@ -40,9 +40,10 @@ def closed_form(network: Network, event: Event) -> Probability:
     Parameters
     ----------
     network
-        A Jackson network with no limit on the first queue. It may have any number of nodes, with
-        distinct, equal or nearly equal rates. The work grows as a power of the number of nodes,
-        and with the logarithm of the level.
+        A Jackson network with no limit on the first queue. Its rates may be distinct, equal or
+        nearly equal. The work grows as a power of the number of nodes, and with the logarithm of
+        the level and the start. The limit is about 800 nodes with distinct rates or 300 with equal
+        ones, and fewer if all their queues start long.
     event
         A `TotalOverflow`.
 
@@ -58,25 +59,30 @@ def closed_form(network: Network, event: Event) -> Probability:
         If the formula may be more than 5% off, because the first queue starts empty or nearly so.
         Heavy traffic and long lines stretch "nearly". The text gives a range for the truth.
     """
-    if (answer := settled(network, event)) is not None:
+    question = resolve(network, event)
+    if (answer := question.answer()) is not None:
         return answer
-    _check_domain(network, event)
-    rates, start = network.rates.tolist(), event.start_in(network)
+    _check_domain(question)
+    rates = network.rates.tolist()
+    start = question.start
     log = log_formula(rates, event.level, start)
     low, high = _log_range(rates, event.level, start, log)
     doubts = []
     if max(log - low, high - log) > math.log1p(_TOLERANCE):
-        doubts.append(
+        text = (
             "The closed form can be far off here: the first queue starts empty or nearly so "
             f"(x1 = {start[0]}), for a line with these loads. The truth may be anywhere from "
             f"about {scientific(low, 2)} to {scientific(high, 2)}. Use exact or simulate."
         )
+        doubts.append(Doubt(Kind.APPROXIMATION, text))
         warnings.warn(doubts[0], AccuracyWarning, stacklevel=2)
     note = "so small that only its logarithm has nine digits" if log < -7e6 else ""
     return Probability(log, "closed-form approximation", note, tuple(doubts))
 
 
-def _check_domain(network: Network, event: Event) -> None:
+def _check_domain(question: Question) -> None:
+    network = question.network
+    event = question.event
     if not network.is_jackson:
         raise ValueError(
             f"closed_form needs a Jackson network, with exponential laws only, not {network}. "
@@ -86,10 +92,10 @@ def _check_domain(network: Network, event: Event) -> None:
         raise ValueError(
             f"closed_form serves TotalOverflow only, not event={event}. Use exact or simulate."
         )
-    if network.first_capacity is not None:
+    if question.rules.has_capacity:
         raise ValueError(
             f"closed_form needs a first queue with no limit, not "
-            f"first_capacity={network.first_capacity}. Use exact or simulate."
+            f"first_capacity={question.rules.capacity}. Use exact or simulate."
         )
 
 
@@ -106,7 +112,8 @@ def _log_range(
     """
     mp = mpmath.MPContext()  # its numbers neither overflow nor underflow
     log_empty = log_formula(rates, level, [0] * len(start))
-    h, h_empty = mp.exp(log), mp.exp(log_empty)
+    h = mp.exp(log)
+    h_empty = mp.exp(log_empty)
     escapes = mp.expm1(log) / mp.expm1(log_empty) if log_empty else 1  # (1 - h)/(1 - h(0))
     low = max(h - h_empty * escapes, 0)
     loads = [mp.mpf(rates[0]) / rate for rate in rates[1:]]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._types import Floats
 from .dynamics import UNLIMITED, Rules
 from .events import Event, Overflow, Tail
 from .network import Network
@@ -36,6 +37,16 @@ class Question:
         return isinstance(self.event, Tail)
 
     @property
+    def counts_all(self) -> bool:
+        """Whether the count is of all the jobs in the line, as it always is for one node."""
+        return self.rules.counted_from == 0
+
+    @property
+    def start_count(self) -> int:
+        """The count that is compared with the level, when a run starts."""
+        return sum(self.start[self.rules.counted_from :])
+
+    @property
     def overflow(self) -> Overflow:
         """The event that a scheme receives. For a tail, it is the overflow of one busy cycle."""
         if isinstance(self.event, Tail):
@@ -52,7 +63,7 @@ class Question:
             If the line can never empty, so that it has no busy cycles.
         """
         level = self.rules.level
-        if level <= (0 if self.is_tail else self.event.count(self.start)):
+        if level <= (0 if self.is_tail else self.start_count):
             return Probability(0.0, "exact", "the count starts at or above the level")
         if level == 1 and not self.is_tail:
             return Probability(0.0, "exact", "every job reaches the last node")
@@ -66,14 +77,19 @@ class Question:
 def resolve(network: Network, event: Event) -> Question:
     """Check a network and an event against each other, once, for all that follows."""
     check_types(network, event)
+    return Question(network, event, event.start_in(network), rules_of(network, event))
+
+
+def rules_of(network: Network, event: Event) -> Rules:
+    """Return what moves a job on this line, and what ends a run of this event."""
     last = network.nodes - 1
-    rules = Rules(
-        capacity=network.first_capacity or UNLIMITED,
+    capacity = network.first_capacity
+    return Rules(
+        capacity=UNLIMITED if capacity is None else min(capacity, UNLIMITED - 1),
         level=event.level,
         counted_from=0 if event.counts_total else last,
         watched_from=last if event.ends_with_queue else 0,
     )
-    return Question(network, event, event.start_in(network), rules)
 
 
 def tie_tolerance(network: Network) -> float:
@@ -133,19 +149,40 @@ def _most_jobs(network: Network, event: Event, start: tuple[int, ...]) -> float:
             return capacity + math.ceil((slowest[1:].sum() - tolerance) / spacing)
     if slowest.max() > gap + tolerance:
         return math.inf
-    # No backlog can grow. The total is largest when all gaps are shortest and all services longest.
-    free, departures = np.zeros(network.nodes), []
+    return _most_without_backlog(event.level, start, slowest, gap, tolerance)
 
-    def admit(node: int, time: float) -> None:
-        for j in range(node, network.nodes):
-            time = free[j] = max(time, free[j]) + slowest[j]
+
+def _most_without_backlog(
+    level: int, start: tuple[int, ...], slowest: Floats, gap: float, tolerance: float
+) -> int:
+    """Return the most jobs in a line whose longest services are no longer than its shortest gap.
+
+    The total is largest when all gaps are shortest and all services longest, so that one run is
+    played out. Where that is slow, a bound does instead: behind s jobs at the start, no job stays
+    longer than s - 1 gaps and one service at each node.
+    """
+    nodes = len(start)
+    arrivals = nodes * (sum(start) + 1) + 1
+    bound = sum(start) + math.ceil(slowest.sum() / gap)
+    affordable_services = 10**6 if bound < level else 2 * 10**7  # about 0.5 and 10 seconds
+    if arrivals * nodes > affordable_services:
+        return bound
+
+    free_at = np.zeros(nodes)
+    departures = []
+
+    def admit(first_node: int, time: float) -> None:
+        for node in range(first_node, nodes):
+            time = max(time, free_at[node]) + slowest[node]
+            free_at[node] = time
         departures.append(time)
 
-    for node in reversed(range(network.nodes)):
+    for node in reversed(range(nodes)):
         for _ in range(start[node]):
             admit(node, 0.0)
-    most, gone = sum(start), 0
-    for k in range(1, network.nodes * (sum(start) + 1) + 2):
+    most = sum(start)
+    gone = 0
+    for k in range(1, arrivals + 1):
         while gone < len(departures) and departures[gone] <= k * gap + tolerance:
             gone += 1
         admit(0, k * gap)

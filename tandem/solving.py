@@ -18,19 +18,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _checks
+from ._types import Floats, Integers
 from .events import Event, Overflow
 from .markov import chain
-from .markov.dissection import Floats
-from .markov.linear import Method
-from .markov.states import Integers, Lattice
-from .markov.truncation import converge
+from .markov.linear import Method, TooLarge
+from .markov.states import Lattice
+from .markov.truncation import MOST_SECONDS, converge, product_form_seconds
 from .markov.variance import log_relative_variance
 from .network import Network
-from .questions import check_types, settled
-from .results import AccuracyWarning, Probability
+from .questions import Question, resolve
+from .results import AccuracyWarning, Doubt, Kind, Probability
 from .schemes.base import JacksonScheme
 
 __all__ = ["Solution", "exact", "exact_solution", "relative_variance"]
+
+#: The most cells in the array of `Solution.grid`, which then takes 2 GB.
+MOST_GRID_CELLS = 250_000_000
 
 
 def _require_phases(network: Network) -> None:
@@ -76,20 +79,36 @@ def exact(network: Network, event: Event) -> Probability:
         solve predicted to take over 40 seconds. For the total in a Jackson network, any loads can
         be solved up to a level of about 2,300 with two nodes, 105 with three, 35 with four, 15
         with six and 8 with ten. Light loads go further. Beyond that, use `simulate`.
+        The line may have 1,500 nodes. With unbounded queues a Jackson network's tail has no limit
+        on the level: `LastTail` has none on the nodes either, and `TotalTail` allows about 800
+        nodes at level 100 and 500 at level 1e9.
     """
-    if (answer := settled(network, event)) is not None:
+    question = resolve(network, event)
+    if (answer := question.answer()) is not None:
         return answer
     _require_phases(network)
-    if chain.has_product_form(network, event):
-        return Probability(float(chain.log_product_form_tail(network, event)), "exact")
-    start = event.start_in(network)
+    if chain.has_product_form(question):
+        return _product_form_tail(question)
 
     def logs(table: Lattice, method: Method) -> Floats:
-        if isinstance(event, Overflow):
-            return chain.log_overflow(network, event, table, table.index([start]), method)
-        return chain.log_tail(network, event, table, method)
+        if question.is_tail:
+            return chain.log_tail(question, table, method)
+        return chain.log_overflow(question, table, table.index([question.start]), method)
 
-    return Probability(float(converge(network, event, start, logs)[0][0]), "exact")
+    log, _ = converge(question, question.start, logs)
+    return Probability(float(log[0]), "exact")
+
+
+def _product_form_tail(question: Question) -> Probability:
+    seconds = product_form_seconds(question)
+    if seconds > MOST_SECONDS:
+        nodes = question.network.nodes
+        most_nodes = int(nodes * (MOST_SECONDS / seconds) ** (1 / 3))
+        raise TooLarge(
+            f"network has {nodes:,} nodes, but the limit of exact for {question.event} is about "
+            f"{most_nodes:,}. Leave out the nodes that take next to no time, or use decay_rate."
+        )
+    return Probability(float(chain.log_product_form_tail(question)), "exact")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,9 +149,16 @@ class Solution:
     def grid(self) -> Floats:
         """Return log10 p as an array indexed ``[x_1, x_2, ...]``, NaN where there is no start.
 
-        For two nodes, ``plt.imshow(solution.grid().T, origin="lower")`` draws it.
+        For two nodes, ``plt.imshow(solution.grid().T, origin="lower")`` draws it. The array
+        may have 250 million cells.
         """
-        grid = np.full(self.states.max(axis=0) + 1, np.nan)
+        shape = (self.states.max(axis=0) + 1).tolist()
+        if math.prod(shape) > MOST_GRID_CELLS:
+            raise ValueError(
+                f"The grid of these {len(shape)} nodes would have {math.prod(shape):,} cells; the "
+                f"limit is {MOST_GRID_CELLS:,}. Use .states and .log, which list only the starts."
+            )
+        grid = np.full(shape, np.nan)
         grid[tuple(self.states.T)] = self.log10
         return grid
 
@@ -150,32 +176,40 @@ def exact_solution(network: Network, event: Overflow, *, extent: int | None = No
         As for `exact`, but not a tail.
     extent
         For `LastOverflow`, the most jobs before the last node in the starts that are returned.
-        The default is twice the level, or more if the event's own start has more.
+        The default is twice the level, or more if the event's own start has more. Those starts
+        count towards the size limit of `exact`.
     """
-    check_types(network, event)
+    question = resolve(network, event)
     _require_overflow(event, "exact_solution")
     _require_phases(network)
-    start = event.start_in(network)
-    extent = max(2 * event.level, sum(start[:-1])) if extent is None else extent
+    asked_extent = extent
+    if extent is None:
+        extent = max(2 * event.level, sum(question.start[:-1]))
     extent = _checks.whole(extent, "extent", minimum=1)
-    if event.level < (2 if event.counts_total or network.nodes == 1 else 1):
+    if event.level < (2 if question.counts_all else 1):
         raise ValueError(f"No start lies below level={event.level}, so the probability is 1.")
-    if network.nodes == 1 and (network.first_capacity or event.level) < event.level:
+    if network.nodes == 1 and question.rules.fills_below_level:
         raise ValueError(
-            f"The probability is 0 from every start: first_capacity={network.first_capacity} "
+            f"The probability is 0 from every start: first_capacity={question.rules.capacity} "
             f"keeps the only queue below level={event.level}."
         )
     corner = [0] * network.nodes
-    corner[0], corner[-1] = extent, event.level - 1
+    corner[0] = extent
+    corner[-1] = event.level - 1
 
     def rows(table: Lattice) -> Integers:
         shown = event.counts_total | (table.states[:, :-1].sum(axis=1) <= extent)
         return np.flatnonzero(shown)[1:]
 
     def logs(table: Lattice, method: Method) -> Floats:
-        return chain.log_overflow(network, event, table, rows(table), method)
+        return chain.log_overflow(question, table, rows(table), method)
 
-    log, table = converge(network, event, corner, logs)
+    try:
+        log, table = converge(question, corner, logs)
+    except TooLarge as error:
+        if asked_extent is None or question.counts_all:
+            raise
+        raise TooLarge(f"{error} Or lower extent={extent:,}.") from None
     return Solution(event, table.states[rows(table)], log)
 
 
@@ -199,7 +233,8 @@ def relative_variance(network: Network, event: Overflow, scheme: JacksonScheme) 
     scheme
         A scheme that changes the rates state by state, without splitting runs.
     """
-    answer = settled(network, event)
+    question = resolve(network, event)
+    answer = question.answer()
     _require_overflow(event, "relative_variance")
     advice = "The estimate from simulate has the sample's value as .relative_variance."
     if not network.is_jackson:
@@ -215,10 +250,10 @@ def relative_variance(network: Network, event: Overflow, scheme: JacksonScheme) 
         return 0.0
     scheme.check(network, event)
     log = log_relative_variance(
-        network, event, lambda states: scheme.jump_probabilities(network, event, states)
+        question, lambda states: scheme.jump_probabilities(network, event, states)
     )
     if 709.78 < log < math.inf:
         text = f"The relative variance is finite, 10^{log / math.log(10):.2f}, but past any float."
-        warnings.warn(text, AccuracyWarning, stacklevel=2)
+        warnings.warn(Doubt(Kind.APPROXIMATION, text), AccuracyWarning, stacklevel=2)
         return math.inf
     return math.exp(log) if log > -60 else 0.0

@@ -120,9 +120,8 @@ def run(
     """
     if table.rules is None:
         last = len(table.start) - 1
-        rules = Rules(
-            table.capacity, table.level, last * (not table.counts_total), last * table.ends_with_queue
-        )
+        counted_from = 0 if table.counts_total else last
+        rules = Rules(table.capacity, table.level, counted_from, last * table.ends_with_queue)
         table = table._replace(rules=rules, edges=np.array(table.edges))
     state = bits.state
     words = state["state"]["state"]
@@ -347,9 +346,11 @@ def _run_off_table(
     log_weight = 0.0
     steps = 0
     row = 0
+    row_key = 0
     while outcome == RUNNING:
         key = _nearest_key(table, passed)
-        if key != table.keys[row]:
+        if key != row_key:
+            row_key = key
             row = _row_of(table.keys, key)
         bits, stream = _draw(stream)
         move = np.int64(_choose_move(table.thresholds, uint64(nodes), uint64(row), bits))

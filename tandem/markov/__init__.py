@@ -2,9 +2,10 @@
 
 `states` lists the states of a line, `chain` and `variance` write down equations on them, `linear`
 solves those with the help of `sweeps` and `dissection`, and `truncation` decides how many states
-are needed and how many are too many. `sojourn` treats deterministic arrivals, on a grid.
+are needed and how many are too many. `grid` treats deterministic arrivals.
 """
 
+from . import sojourn as sojourn  # a released path, which `import tandem` alone must reach
 from .truncation import cost
 
 __all__ = ["cost"]

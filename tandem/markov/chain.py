@@ -10,16 +10,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import logsumexp
 
-from ..events import Event, Overflow, Tail
+from .. import dynamics
+from .._types import Booleans, Floats, Integers
+from ..dynamics import EMPTY, OVERFLOW
 from ..laws import GammaMixture, Law
 from ..network import Network
-from .dissection import Floats
+from ..questions import Question
 from .linear import Equations, Method, solve
-from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, Lattice
+from .states import OUTSIDE, Lattice
 
 __all__: list[str] = []
 
@@ -34,9 +35,9 @@ def phase_shapes(law: Law) -> list[int]:
     return []
 
 
-def has_product_form(network: Network, event: Event) -> bool:
+def has_product_form(question: Question) -> bool:
     """Return whether the event is a tail of a line whose queues are independent in the long run."""
-    return isinstance(event, Tail) and network.is_jackson and network.first_capacity is None
+    return question.is_tail and question.network.is_jackson and not question.rules.has_capacity
 
 
 class _Clock(NamedTuple):
@@ -52,10 +53,13 @@ def _clock(law: Law, unit: float) -> _Clock:
         return _Clock(np.ones(1), np.zeros(1), np.array([law.exponential_rate * unit]))
     assert isinstance(law.mixture, GammaMixture)
     shapes = law.mixture.shapes.astype(int)
-    onward, ends = np.repeat(law.mixture.rates * unit, shapes), shapes.cumsum()
-    first, rings = np.zeros((2, len(onward)))
-    first[ends - shapes], rings[ends - 1] = law.mixture.weights, onward[ends - 1]
-    return _Clock(first, onward - rings, rings)
+    ends = shapes.cumsum()  # of each Erlang law's stretch of phases
+    rates = np.repeat(law.mixture.rates * unit, shapes)
+    first = np.zeros(len(rates))
+    first[ends - shapes] = law.mixture.weights
+    rings = np.zeros(len(rates))
+    rings[ends - 1] = rates[ends - 1]
+    return _Clock(first, rates - rings, rings)
 
 
 def _equations(network: Network, table: Lattice, method: Method) -> tuple[Equations, Floats]:
@@ -63,10 +67,14 @@ def _equations(network: Network, table: Lattice, method: Method) -> tuple[Equati
     unit = 2.0 ** round(math.log2(network.arrival.mean))
     clocks = [_clock(law, unit) for law in network.laws]
     successors = table.successors
-    sizes, here = [len(clock.first) for clock in clocks], np.arange(len(successors))
+    passed = dynamics.passed_of(table.states)
+    here = np.arange(len(successors))
+    sizes = [len(clock.first) for clock in clocks]
     phases = np.arange(math.prod(sizes))
-    leak, source = np.zeros((2, len(here), len(phases)))
-    entries, fresh = [], np.ones(len(phases))
+    leak = np.zeros((len(here), len(phases)))
+    source = np.zeros_like(leak)
+    fresh = np.ones(len(phases))
+    entries = []
 
     def add(rows: Integers, columns: Integers, rates: Floats, after: Integers) -> None:
         """Record the moves from each of ``rows`` to ``columns``, as phase i becomes after[i]."""
@@ -81,7 +89,7 @@ def _equations(network: Network, table: Lattice, method: Method) -> tuple[Equati
         fresh *= clock.first[own]
         # A move out of the truncated table is blocked, like an arrival at a full queue.
         after = np.where(successors[:, j] == OUTSIDE, here, successors[:, j])
-        running = here[table.states[:, j - 1] > 0] if j else here
+        running = here[dynamics.has_job(passed, j)]
         inside = running[after[running] >= 0]
         add(running, running, clock.onward[own], phases + stride)
         for phase in np.flatnonzero(clock.first):
@@ -114,50 +122,55 @@ def _from_fresh(equations: Equations, fresh: Floats, guess: Floats, rows: Intege
     return logsumexp(logs.reshape(wanted.shape) + np.log(fresh[used]), axis=1)
 
 
-def log_overflow(
-    network: Network, event: Overflow, table: Lattice, rows: Integers, method: Method
-) -> Floats:
+def log_overflow(question: Question, table: Lattice, rows: Integers, method: Method) -> Floats:
     """Return the log probability of overflow from the given rows of the table."""
-    equations, fresh = _equations(network, table, method)
-    guess = _guess(network, event.level, table.states)
+    equations, fresh = _equations(question.network, table, method)
+    guess = _guess(question.network, question.rules.level, table.states)
     return np.minimum(_from_fresh(equations, fresh, guess, rows), 0)
 
 
-def log_tail(network: Network, event: Event, table: Lattice, method: Method) -> Floats:
+def log_tail(question: Question, table: Lattice, method: Method) -> Floats:
     """Return the log of a cycle's mean time at or above the level, over its mean length.
 
     A cycle runs from one arrival at the empty line to the next.
     """
+    network = question.network
     successors = np.where(table.successors == EMPTY, 0, table.successors)
     successors[0, 0] = EMPTY
     equations, fresh = _equations(network, table._replace(successors=successors), method)
-    start = table.index([event.start_in(network)])
+    start = table.index([question.start])
 
-    def log_time(counted: NDArray[np.bool_], guess: Floats) -> Floats:
+    def log_time(counted: Booleans, guess: Floats) -> Floats:
         source = np.repeat(counted, len(fresh)).astype(float)
         return _from_fresh(equations._replace(source=source), fresh, guess, start)
 
-    counts, guess = event.count(table.states), _guess(network, event.level, table.states)
-    return np.minimum(log_time(counts >= event.level, guess) - log_time(counts >= 0, 0 * guess), 0)
+    at_level = dynamics.has_overflowed(question.rules, dynamics.passed_of(table.states))
+    guess = _guess(network, question.rules.level, table.states)
+    log_time_at_level = log_time(at_level, guess)
+    log_cycle = log_time(np.ones_like(at_level), np.zeros_like(guess))
+    return np.minimum(log_time_at_level - log_cycle, 0)
 
 
-def log_product_form_tail(network: Network, event: Event) -> float:
+def log_product_form_tail(question: Question) -> float:
     """Return the log tail of a Jackson network, whose queues are independent and geometric.
 
     Count the jobs node by node. After a job at node i, there is a next one at node j ≥ i with
     probability T[i, j] = (1 - ρ_i) ··· (1 - ρ_(j-1)) ρ_j, so the tail is the first row sum of T^n.
     Unlike partial fractions, this has no subtraction and no trouble with equal rates.
     """
-    arrival, services = network.rates[0], network.rates[1 if event.counts_total else -1 :]
+    level = question.rules.level
+    rates = question.network.rates
+    arrival = rates[0]
+    services = rates[question.rules.counted_from + 1 :]
     slowest = services.min()
     idle = np.log((services - arrival) / services)
-    passed = idle.cumsum() - idle
+    idle_before = idle.cumsum() - idle
     # Logarithms of T over the largest load, raised to the power n by repeated squaring.
-    power = passed - passed[:, None] - np.log1p((services - slowest) / slowest)
+    power = idle_before - idle_before[:, None] - np.log1p((services - slowest) / slowest)
     power[np.tril_indices_from(power, -1)] = -math.inf
     sums = np.zeros(len(services))
-    for bit in reversed(f"{event.level:b}"):
+    for bit in reversed(f"{level:b}"):
         if bit == "1":
             sums = np.logaddexp.reduce(power + sums, axis=1)
         power = np.array([np.logaddexp.reduce(row + power.T, axis=1) for row in power])
-    return min(sums[0] - event.level * math.log1p((slowest - arrival) / arrival), 0.0)
+    return min(sums[0] - level * math.log1p((slowest - arrival) / arrival), 0.0)

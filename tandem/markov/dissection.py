@@ -7,14 +7,11 @@ Every product is of nonnegative matrices.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from .states import Integers
+from .._types import Floats, Integers
 
 __all__: list[str] = []
-
-Floats = NDArray[np.float64]
 
 
 def _visits(steps: Floats) -> Floats:
@@ -26,7 +23,8 @@ def _visits(steps: Floats) -> Floats:
         return paths + np.eye(len(paths))
     k = len(steps) // 2
     first = _visits(steps[:k, :k])
-    out, back = first @ steps[:k, k:], steps[k:, :k] @ first
+    out = first @ steps[:k, k:]
+    back = steps[k:, :k] @ first
     second = _visits(steps[k:, k:] + steps[k:, :k] @ out)
     out = out @ second
     return np.block([[first + out @ back, out], [second @ back, second]])
@@ -39,7 +37,8 @@ class Dissection:
         # A move changes a sum of neighbouring queues by at most 1, so each gives a thin cut.
         sums = [places, places.cumsum(axis=1)[:, 1:], places[:, ::-1].cumsum(axis=1)[:, 1:-1]]
         self._places = np.ascontiguousarray(np.hstack(sums).T, dtype=np.int32)
-        self._forward, self._backward = steps.tocsr(), steps.T.tocsr()
+        self._forward = steps.tocsr()
+        self._backward = steps.T.tocsr()
         self._links = (self._forward + self._backward).astype(bool)
         self._left = np.ones(steps.shape[0], dtype=bool)
         self._slots = np.zeros(steps.shape[0], dtype=np.int64)
@@ -65,12 +64,17 @@ class Dissection:
         cut, halves = self._split(rows)
         parts = [self._eliminate(half) for half in halves]
         near = np.unique(np.concatenate([self._links[cut].indices, *(part[0] for part in parts)]))
-        outward, inward = self._forward[cut].tocoo(), self._backward[cut].tocoo()
+        outward = self._forward[cut].tocoo()
+        inward = self._backward[cut].tocoo()
         new = self._left[outward.col]
         self._left[cut] = False
-        rim, k, entering = near[self._left[near]], len(cut), self._left[inward.col]
-        slots, size = self._slots, k + len(rim)
-        slots[cut], slots[rim] = np.arange(k), np.arange(k, size)
+        rim = near[self._left[near]]
+        entering = self._left[inward.col]
+        k = len(cut)
+        size = k + len(rim)
+        slots = self._slots
+        slots[cut] = np.arange(k)
+        slots[rim] = np.arange(k, size)
         front = np.zeros((size, size))
         front[outward.row[new], slots[outward.col[new]]] = outward.data[new]
         front[slots[inward.col[entering]], inward.row[entering]] = inward.data[entering]
@@ -78,7 +82,8 @@ class Dissection:
             states, through = parts.pop()
             cells = np.add.outer(slots[states] * size, slots[states])
             np.add.at(front.ravel(), cells.ravel(), through.ravel())
-        visits, entries = _visits(front[:k, :k]), front[k:, :k].copy()
+        visits = _visits(front[:k, :k])
+        entries = front[k:, :k].copy()
         exits = visits @ front[:k, k:]
         self._blocks.append((cut, rim, visits, entries, exits))
         through = entries @ exits

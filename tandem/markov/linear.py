@@ -24,8 +24,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .dissection import Dissection, Floats
-from .states import Integers
+from .._types import Floats, Integers
+from .dissection import Dissection
 from .sweeps import sweep
 
 __all__: list[str] = []
@@ -79,7 +79,9 @@ def solve(equations: Equations, guess: Floats, wanted: Integers) -> Floats:
 
 def _solve_scaled(equations: Equations, exponents: Integers) -> Floats:
     """Return x / 2^exponents. Scaling by powers of two adds no rounding error."""
-    size, (rows, columns), rates = len(exponents), equations.rates.coords, equations.rates.data
+    size = len(exponents)
+    rows, columns = equations.rates.coords
+    rates = equations.rates.data
     out = equations.leak + np.bincount(rows, rates, size)
     shifts = exponents[columns] - exponents[rows]
     source = np.ldexp(equations.source / out, -exponents)

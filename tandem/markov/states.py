@@ -1,4 +1,4 @@
-"""The jump chain of a Jackson network, as a table of states and their successors."""
+"""The jump chain of a line, as a table of states and their successors."""
 
 import math
 from collections import Counter
@@ -6,26 +6,33 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .. import dynamics
+from .._types import Booleans, Integers
+from ..dynamics import EMPTY, OVERFLOW, Rules
 from ..events import Overflow
 from ..network import Network
-from ..theory.subsolution import moves
+from ..questions import rules_of
 
 __all__: list[str] = []
 
-Integers = NDArray[np.int64]
-
-# Successors that are not states of the table.
-EMPTY, OVERFLOW, OUTSIDE = -1, -2, -3
+#: The successor of a move that does not end the run, but leads to a state that is not in the table.
+OUTSIDE = -3
 
 
 class Lattice(NamedTuple):
     """States in lexicographic order, the empty one first, and where each move leads.
 
-    ``successors[s, j]`` is a row of ``states``, or EMPTY, OVERFLOW or OUTSIDE. A move that cannot
-    happen (service at an empty queue, an arrival at a full one) leads back to ``s``.
-    ``keys`` is ``states @ strides``, and is sorted.
+    Attributes
+    ----------
+    states
+        The jobs at each node, in one row for each state.
+    successors
+        ``successors[s, j]`` is a row of ``states``, or EMPTY, OVERFLOW or OUTSIDE. A move that
+        cannot happen (service at an empty queue, an arrival at a full one) leads back to ``s``.
+    keys, strides
+        ``keys`` is ``states @ strides``, and is sorted.
     """
 
     states: Integers
@@ -38,63 +45,110 @@ class Lattice(NamedTuple):
         return np.searchsorted(self.keys, np.asarray(states) @ self.strides)
 
 
-def limits(network: Network, event: Overflow, edges: Sequence[int]) -> list[int]:
-    """Return the edges, lowered to the most jobs that each node can hold before overflow."""
-    most = [min(edge, event.level - 1) if event.counts_total else edge for edge in edges]
-    most[-1] = min(most[-1], event.level - 1)
-    most[0] = min(most[0], network.first_capacity or most[0])
-    return most
+class Region(NamedTuple):
+    """The states below the level that have at most ``edges[j]`` jobs at node j + 1.
 
-
-def _most_in_all(event: Overflow, most: Sequence[int], total: int | None) -> int:
-    """Return the most jobs that a state of the table holds."""
-    bound = event.level - 1 if event.counts_total else sum(most)
-    return bound if total is None else min(bound, total)
-
-
-def size(network: Network, event: Overflow, edges: Sequence[int], total: int | None = None) -> int:
-    """Return the number of states of `lattice`, without building it."""
-    most, d = limits(network, event, edges), network.nodes
-    total = _most_in_all(event, most, total)
-    # Inclusion and exclusion over the nodes that pass their edge, by the jobs that this takes.
-    signs = Counter({0: 1})
-    for edge in most:
-        signs.subtract({k + edge + 1: sign for k, sign in signs.items() if k + edge < total})
-    return sum(sign * math.comb(total - k + d, d) for k, sign in signs.items())
-
-
-def lattice(
-    network: Network, event: Overflow, edges: Sequence[int], total: int | None = None
-) -> Lattice:
-    """List the states below the level that have at most ``edges[j]`` jobs at node j + 1.
-
-    With ``total``, list only those that have at most so many jobs in all.
+    With ``total``, it holds only those that have at most so many jobs in all.
     """
-    most = limits(network, event, edges)
-    total = _most_in_all(event, most, total)
+
+    rules: Rules
+    edges: Sequence[int]
+    total: int | None = None
+
+    def longest_queues(self) -> list[int]:
+        """Return the edges, lowered to the most jobs that each node can hold before overflow."""
+        longest = list(self.edges)
+        for node in range(self.rules.counted_from, len(longest)):
+            longest[node] = min(longest[node], self.rules.level - 1)
+        if self.rules.has_capacity:
+            longest[0] = min(longest[0], self.rules.capacity)
+        return longest
+
+    def most_jobs(self) -> int:
+        """Return a bound on the jobs in any one state."""
+        all_counted = self.rules.counted_from == 0
+        bound = self.rules.level - 1 if all_counted else sum(self.longest_queues())
+        return bound if self.total is None else min(bound, self.total)
+
+    def size(self) -> int:
+        """Return the number of states, without listing them.
+
+        There are C(t + d, d) ways to put at most t jobs at d nodes. By inclusion and exclusion,
+        each set of nodes that pass their edges, which takes k jobs, adds ±C(t - k + d, d).
+        """
+        nodes = len(self.edges)
+        total = self.most_jobs()
+        signs = Counter({0: 1})  # by k
+        for edge in self.longest_queues():
+            signs.subtract({k + edge + 1: sign for k, sign in signs.items() if k + edge < total})
+        return sum(sign * math.comb(total - k + nodes, nodes) for k, sign in signs.items())
+
+    def lattice(self) -> Lattice:
+        """List the states, and where each move leads from each."""
+        longest = self.longest_queues()
+        total = self.most_jobs()
+        states = _list_states(longest, total)
+        strides = _strides(longest)
+        keys = states @ strides
+
+        nodes = len(longest)
+        rows = np.arange(len(states))
+        passed = dynamics.passed_of(states)
+        successors = np.empty((len(states), nodes + 1), dtype=np.int64)
+        for move, step in enumerate(dynamics.move_vectors(nodes)):
+            after = np.searchsorted(keys, keys + step @ strides)
+            moved = dynamics.make_move(self.rules, passed, move)
+            after[passed[0] - passed[nodes] > total] = OUTSIDE
+            if move < nodes:
+                after[dynamics.queue(passed, move + 1) > longest[move]] = OUTSIDE
+            after[dynamics.has_emptied(self.rules, passed, move)] = EMPTY
+            after[dynamics.has_overflowed(self.rules, passed)] = OVERFLOW
+            successors[:, move] = np.where(moved, after, rows)
+            passed[move] -= moved  # take the move back, to try the next
+        return Lattice(states, successors, keys, strides)
+
+
+def _list_states(longest: Sequence[int], total: int) -> Integers:
+    """List the states node by node: repeat each so far for every length that the next can have."""
     states = np.zeros((1, 0), dtype=np.int64)
-    for edge in most:
-        counts = np.minimum(total - states.sum(axis=1), edge) + 1
-        jobs = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-        states = np.column_stack([np.repeat(states, counts, axis=0), jobs])
+    for edge in longest:
+        choices = np.minimum(total - states.sum(axis=1), edge) + 1
+        first_rows = choices.cumsum() - choices
+        jobs = np.arange(choices.sum()) - np.repeat(first_rows, choices)
+        states = np.column_stack([np.repeat(states, choices, axis=0), jobs])
+    return states
+
+
+def _strides(longest: Sequence[int]) -> Integers:
+    """Return the place values that make the queue lengths the digits of one key."""
+    bases = [edge + 1 for edge in longest]
     # The keys of a very long line need Python's unbounded integers.
-    kind = np.int64 if math.prod(edge + 1 for edge in most) < 2**62 else object
-    strides = np.cumprod([1] + [edge + 1 for edge in most[:0:-1]], dtype=kind)[::-1].copy()
-    keys = states @ strides
-    d, count, can_happen = network.nodes, event.count(states), possible(network, states)
-    full, successors = states.sum(axis=1) == total, np.empty((len(states), d + 1), dtype=np.int64)
-    for j, move in enumerate(moves(d)):
-        after = np.searchsorted(keys, keys + move @ strides)
-        if j < d:
-            after[(states[:, j] == most[j]) | (full & (j == 0))] = OUTSIDE
-        else:
-            after[(states[:, -1] if event.ends_with_queue else states.sum(axis=1)) == 1] = EMPTY
-        after[count + event.count(move) >= event.level] = OVERFLOW
-        successors[:, j] = np.where(can_happen[:, j], after, np.arange(len(states)))
-    return Lattice(states, successors, keys, strides)
+    kind = np.int64 if math.prod(bases) < 2**62 else object
+    return np.cumprod([1, *reversed(bases[1:])], dtype=kind)[::-1].copy()
 
 
-def possible(network: Network, states: Integers) -> NDArray[np.bool_]:
+def possible_moves(rules: Rules, states: Integers) -> Booleans:
     """Return which of the d + 1 moves can happen in each state."""
-    room = states[:, 0] < (network.first_capacity or math.inf)
-    return np.column_stack([room, states > 0])
+    passed = dynamics.passed_of(states)
+    return np.column_stack([dynamics.can_move(rules, passed, move) for move in range(len(passed))])
+
+
+def emptying_moves(rules: Rules, states: Integers) -> Booleans:
+    """Return which of the d + 1 moves can happen in each state, and then end the run."""
+    passed = dynamics.passed_of(states)
+    empties = np.empty(passed.shape, dtype=bool)
+    for move in range(len(passed)):
+        moved = dynamics.make_move(rules, passed, move)
+        empties[move] = moved & dynamics.has_emptied(rules, passed, move)
+        passed[move] -= moved
+    return empties.T
+
+
+def size(network: Network, event: Overflow, edges: Sequence[int]) -> int:
+    """Return the number of states in the table of a scheme with these edges."""
+    return Region(rules_of(network, event), edges).size()
+
+
+def lattice(network: Network, event: Overflow, edges: Sequence[int]) -> Lattice:
+    """Return the table of a scheme with these edges."""
+    return Region(rules_of(network, event), edges).lattice()

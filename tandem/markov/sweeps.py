@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._types import Floats, Integers
 from ..kernels._compile import kernel
-from .dissection import Floats
-from .states import Integers
 
 __all__: list[str] = []
 
@@ -37,7 +36,8 @@ def sweep(steps: sparse.coo_array, source: Floats, places: Integers, most: int) 
     rank = np.empty(len(order), dtype=np.int32)
     rank[order] = np.arange(len(order))
     ordered = sparse.csr_array((steps.data, (rank[steps.row], rank[steps.col])), steps.shape)
-    x, first = np.zeros(len(order)), 0
+    x = np.zeros(len(order))
+    first = 0
     indices = ordered.indptr.astype(np.uint32), ordered.indices.astype(np.uint32)
     arguments = *indices, ordered.data, source[order], x
     for _ in range(most // 20):

@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..events import Event, Overflow, Tail, TotalOverflow
+from .._types import Floats
+from ..events import Event
 from ..network import Network
+from ..questions import Question, resolve
 from .chain import has_product_form, phase_shapes
-from .dissection import Floats
 from .linear import Method, TooLarge
-from .states import Lattice, lattice, limits, size
+from .states import Lattice, Region
 
 __all__ = ["cost"]
 
@@ -27,130 +28,184 @@ __all__ = ["cost"]
 MOST_STATES = 4_000_000
 #: Nor is a solve begun that is predicted to take longer than this.
 MOST_SECONDS = 40.0
+#: Just to list the states of a line takes time in proportion to the cube of its nodes, or more.
+MOST_NODES = 1_500
+
+
+class Plan(NamedTuple):
+    """The predicted seconds of one solve, or inf past the size limit, and its method."""
+
+    seconds: float
+    method: Method
 
 
 class Truncation(NamedTuple):
-    """The arguments of `lattice`."""
+    """A question, and the finite set of queue lengths on which it is solved."""
 
-    network: Network
-    event: Overflow
-    edges: Sequence[int]
-    total: int
+    question: Question
+    region: Region
 
     @property
     def unknowns(self) -> int:
         """The number of states, phases included."""
-        return size(*self) * math.prod(sum(phase_shapes(law)) for law in self.network.laws)
+        phases = math.prod(sum(phase_shapes(law)) for law in self.question.network.laws)
+        return self.region.size() * phases
 
-    def plan(self, may_sweep: bool = True) -> tuple[float, Method]:
-        """Return the predicted seconds of one solve, or inf past the size limit, and its method."""
-        count, clocks = self.unknowns, [phase_shapes(law) for law in self.network.laws]
-        moves = count * sum(map(len, clocks))
+    def plan(self, may_sweep: bool = True) -> Plan:
+        """Choose between sweeps, sparse elimination and dense elimination."""
+        unknowns = self.unknowns
+        clocks = [phase_shapes(law) for law in self.question.network.laws]
+        moves = unknowns * sum(map(len, clocks))
         if moves > 3 * MOST_STATES:
-            return math.inf, Method(0, None)
-        queues = [min(edge, self.total) + 1 for edge in limits(*self[:3])]
+            return Plan(math.inf, Method(0, None))
+
+        work = self._elimination_work(unknowns, clocks)
+        few_phases = math.prod(map(sum, clocks)) <= 256
+        sparse_seconds = 1.5e-6 * moves + 5e-9 * work
+        dense_seconds = 4e-5 * unknowns + 1e-9 * work if few_phases else math.inf
+        seconds = min(sparse_seconds, dense_seconds)
+        dense = dense_seconds < sparse_seconds if seconds <= MOST_SECONDS else None
+
+        seconds_a_sweep = 1e-9 * moves + 3e-6
+        sweeps = self._sweeps()
+        # The cap keeps the error of stopping, 2e-14 a departure, well below the ninth digit.
+        allowed = int(min(min(seconds, 3 * MOST_SECONDS) / seconds_a_sweep, 30_000))
+        if may_sweep and 1.5 * sweeps < allowed:
+            seconds = min(2e-7 * moves + seconds_a_sweep * sweeps, seconds)
+        else:
+            allowed = 0
+        return Plan(seconds if seconds <= MOST_SECONDS else math.inf, Method(allowed, dense))
+
+    def _elimination_work(self, unknowns: int, clocks: list[list[int]]) -> float:
+        """Predict the operations: the cube of a cut across the longest axis, for each such cut."""
+        total = self.region.most_jobs()
+        queues = [min(edge, total) + 1 for edge in self.region.longest_queues()]
         width, length = sorted(queues + [max(shapes) for shapes in clocks])[-2:]
         # Only a clock's first and last phases lead to other queue lengths, which thins the cut.
         thinning = float(np.mean([len(shapes) / sum(shapes) for shapes in clocks])) ** 0.6
-        work = (1.5 * thinning * count / length) ** 3 * length / width
-        work *= min(3.5 / self.network.nodes, 1) ** 1.5
-        sparse = 1.5e-6 * moves + 5e-9 * work
-        dense = 4e-5 * count + 1e-9 * work if math.prod(map(sum, clocks)) <= 256 else math.inf
-        seconds, each, sweeps = min(sparse, dense), 1e-9 * moves + 3e-6, self._sweeps()
-        fallback = dense < sparse if seconds <= MOST_SECONDS else None
-        # The cap keeps the error of stopping, 2e-14 a departure, well below the ninth digit.
-        allowed = int(min(min(seconds, 3 * MOST_SECONDS) / each, 30_000)) * may_sweep
-        if 1.5 * sweeps < allowed:
-            seconds = min(2e-7 * moves + each * sweeps, seconds)
-        else:
-            allowed = 0
-        return seconds if seconds <= MOST_SECONDS else math.inf, Method(allowed, fallback)
+        work = (1.5 * thinning * unknowns / length) ** 3 * length / width
+        return work * min(3.5 / len(queues), 1) ** 1.5
 
     def _sweeps(self) -> float:
-        """Predict the sweeps for the climb, for the last digits, and for cycles that linger."""
-        top = self.event.level if self.event.counts_total else self.total
-        reach = max(_reaches(self.network))
-        shrink = 1 - (math.cos(math.pi / (top + 1)) / math.cosh(min(0.5 / reach, 9))) ** 2
-        idle = math.prod(1 - load for load in self.network.loads)
-        linger = 1 / max(idle, self.network.nodes / top**2)
-        return top * min(reach, top) + 40 / shrink + 32 * linger
+        """Predict the sweeps for the climb, for the last digits, and for cycles that run long."""
+        network = self.question.network
+        rules = self.region.rules
+        top = rules.level if rules.counted_from == 0 else self.region.most_jobs()
+        longest_reach = max(_reaches(network))
+        climb = top * min(longest_reach, top)
+        # The spectral radius of a sweep over one queue with this reach and this many states.
+        radius = (math.cos(math.pi / (top + 1)) / math.cosh(min(0.5 / longest_reach, 9))) ** 2
+        chance_empty = math.prod(1 - load for load in network.loads)
+        cycle_length = 1 / max(chance_empty, network.nodes / top**2)
+        return climb + 40 / (1 - radius) + 32 * cycle_length
 
 
-def truncate(network: Network, event: Event, corner: Sequence[int], margin: int) -> Truncation:
+def truncate(question: Question, corner: Sequence[int], margin: int) -> Truncation:
     """Return the truncation that lies ``margin`` jobs beyond the level and the state ``corner``.
 
     The likely ways to overflow never hold many more jobs in all than the level or the start. A
     cut at fewer could miss one of them whole, and the answer would seem to have stopped moving.
     """
-    total = max(event.level, sum(corner)) + margin
+    network = question.network
+    rules = question.rules
+    total = max(rules.level, sum(corner)) + margin
     edges = [total] * network.nodes
-    if network.is_jackson and not event.counts_total:
+    if network.is_jackson and not question.counts_all:
+        loads = network.loads
         for j, jobs in enumerate(itertools.accumulate(corner)):
-            if network.loads[j] < network.loads[-1]:  # no backlog builds up at a faster node
+            if loads[j] < loads[-1]:  # no backlog builds up at a faster node
                 edges[j] = jobs + margin
-    bound = event if isinstance(event, Overflow) else TotalOverflow(total + 2)
-    return Truncation(network, bound, edges, total)
+    if question.is_tail:  # a cycle goes on past the level, so put that out of reach
+        rules = rules._replace(level=total + 2, counted_from=0)
+    return Truncation(question, Region(rules, edges, total))
 
 
 def _reaches(network: Network) -> list[float]:
-    """Return, for each queue, roughly the number of jobs over which its tail falls by e."""
+    """Return each queue's *reach*: roughly the number of jobs over which its tail falls by e."""
     spread = max(1 / (law.tilt_limit * law.mean) for law in network.laws)  # slow phases
     return [max(spread, 1) / -math.log(max(load, 1e-9)) for load in network.loads]
 
 
-def reach(network: Network, event: Event) -> float:
-    """Return the longest such reach among the queues that have to be truncated."""
-    reaches = _reaches(network)
-    reaches[0] = min(reaches[0], network.first_capacity or math.inf)
-    return max(reaches if isinstance(event, Tail) else reaches[:-1], default=0)
+def reach(question: Question) -> float:
+    """Return the longest reach among the queues that have to be truncated."""
+    reaches = _reaches(question.network)
+    reaches[0] = min(reaches[0], question.rules.capacity)
+    return max(reaches if question.is_tail else reaches[:-1], default=0)
 
 
-def first_margin(network: Network, event: Event) -> int:
+def first_margin(question: Question) -> int:
     """Return a margin that suffices for light loads, and is a cheap start for heavy ones."""
-    return min(4 + math.ceil(25 * reach(network, event)), 32 + event.level // 4)
+    return min(4 + math.ceil(25 * reach(question)), 32 + question.rules.level // 4)
+
+
+def check_nodes(question: Question) -> None:
+    """Refuse a line that is too long to list its states."""
+    nodes = question.network.nodes
+    if nodes > MOST_NODES:
+        raise TooLarge(
+            f"network has {nodes:,} nodes, but the limit of an exact solve is {MOST_NODES:,}. "
+            "Use simulate, or leave out the nodes that take next to no time."
+        )
 
 
 def truncations(
-    network: Network, event: Event, corner: Sequence[int], margin: int, may_sweep: bool = True
+    question: Question, corner: Sequence[int], margin: int, may_sweep: bool = True
 ) -> Iterator[tuple[Truncation, int]]:
     """Yield ever larger truncations with their margins, and end once nothing is cut off.
 
     It takes two to see that an answer has stopped moving, so both must fit before either is given.
     """
-    now, fresh = truncate(network, event, corner, margin), True
+    check_nodes(question)
+    current = truncate(question, corner, margin)
+    is_first = True
     while True:
-        step = max(margin // (2 * max(network.nodes - 1, 1)), 2)
-        after = truncate(network, event, corner, margin + step)
-        complete = after.unknowns == now.unknowns
-        if math.isinf((needed := after if fresh else now).plan(may_sweep)[0]):
-            count = needed.unknowns
-            raise TooLarge(
-                f"An exact solve for {event} on this line needs {'' if complete else 'at least '}"
-                f"{f'{count:,}' if count < 10**12 else f'10^{int(math.log10(count))}'} states, "
-                f"which is past the size limit: {MOST_STATES:,} states at most, and fewer with "
-                "more nodes or heavier loads. Use simulate."
-            )
-        yield now, margin
+        step = max(margin // (2 * max(question.network.nodes - 1, 1)), 2)
+        larger = truncate(question, corner, margin + step)
+        complete = larger.unknowns == current.unknowns
+        needed = larger if is_first else current
+        if math.isinf(needed.plan(may_sweep).seconds):
+            raise _too_large(needed, complete)
+        yield current, margin
         if complete:
             return
-        now, margin, fresh = after, margin + step, False
+        current = larger
+        margin += step
+        is_first = False
+
+
+def _too_large(truncation: Truncation, complete: bool) -> TooLarge:
+    count = truncation.unknowns
+    written = f"{count:,}" if count < 10**12 else f"10^{int(math.log10(count))}"
+    return TooLarge(
+        f"An exact solve for {truncation.question.event} on this line needs "
+        f"{'' if complete else 'at least '}{written} states, which is past the size limit: "
+        f"{MOST_STATES:,} states at most, and fewer with more nodes or heavier loads. Use simulate."
+    )
 
 
 def converge(
-    network: Network, event: Event, corner: Sequence[int], logs: Callable[[Lattice, Method], Floats]
+    question: Question, corner: Sequence[int], logs: Callable[[Lattice, Method], Floats]
 ) -> tuple[Floats, Lattice]:
     """Grow the table until ``logs(table, method)`` stops moving. Return its value and the table."""
-    before, last = None, 0
-    for truncation, margin in truncations(network, event, corner, first_margin(network, event)):
-        table = lattice(*truncation)
-        now = logs(table, truncation.plan()[1])
+    before = None
+    last_margin = 0
+    for truncation, margin in truncations(question, corner, first_margin(question)):
+        table = truncation.region.lattice()
+        now = logs(table, truncation.plan().method)
         if before is not None:
             moved = (np.abs(now - before) - 1e-15 * (10 - now)).max()  # beyond rounding
             # Allow for the steps still to come, which are many if the queue's tail is long.
-            if moved * max(reach(network, event), last / 2) / (margin - last) < 1e-10:
+            if moved * max(reach(question), last_margin / 2) / (margin - last_margin) < 1e-10:
                 break
-        before, last = now, margin
+        before = now
+        last_margin = margin
     return now, table
+
+
+def product_form_seconds(question: Question) -> float:
+    """Predict the time of a product-form tail: one matrix product for each bit of the level."""
+    counted_nodes = question.network.nodes - question.rules.counted_from
+    return 1e-3 + 1e-8 * counted_nodes**3 * question.rules.level.bit_length()
 
 
 def cost(network: Network, event: Event) -> float:
@@ -159,15 +214,23 @@ def cost(network: Network, event: Event) -> float:
     The prediction uses sizes alone, and is the same on every machine. It allows for the longest
     truncation that the loads suggest, so near the size limit `exact` may succeed despite an inf.
     """
-    if not all(map(phase_shapes, network.laws)):
+    return predicted_seconds(resolve(network, event))
+
+
+def predicted_seconds(question: Question) -> float:
+    """Return `cost` for a question that has been checked."""
+    if not all(map(phase_shapes, question.network.laws)):
         return math.inf
-    if has_product_form(network, event):
-        return 1e-3 + 1e-8 * network.nodes**3 * event.level.bit_length()
-    seconds, first = 1e-3, first_margin(network, event)
+    if has_product_form(question):
+        seconds = product_form_seconds(question)
+        return seconds if seconds <= MOST_SECONDS else math.inf
+    solves = 2 if question.is_tail else 1
+    first = first_margin(question)
+    seconds = 1e-3
     try:
-        for truncation, margin in truncations(network, event, event.start_in(network), first):
-            seconds += truncation.plan()[0] * (2 if isinstance(event, Tail) else 1)
-            if margin > max(first, 30 * reach(network, event)):
+        for truncation, margin in truncations(question, question.start, first):
+            seconds += solves * truncation.plan().seconds
+            if margin > max(first, 30 * reach(question)):
                 break
     except TooLarge:
         return math.inf

@@ -18,13 +18,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..events import Overflow
-from ..network import Network
+from .._types import Floats, Integers
+from ..dynamics import EMPTY, OVERFLOW
+from ..questions import Question
 from .chain import log_overflow
-from .dissection import Floats
 from .linear import TINY, TooLarge, factorise
-from .states import EMPTY, OUTSIDE, OVERFLOW, Integers, lattice
-from .truncation import Truncation, first_margin, reach, truncate, truncations
+from .states import OUTSIDE
+from .truncation import Truncation, check_nodes, first_margin, reach, truncate, truncations
 
 __all__: list[str] = []
 
@@ -37,10 +37,15 @@ def _log_moments(best: Floats, q: Floats, after: Integers, states: Integers, den
     If u overflows a double, it needs scaling by a guess. The logarithm of a moment of order 1 + t
     is nearly proportional to t, so lower moments supply the guess, in steps up to t = 1.
     """
-    size, (rows, moves) = len(q), np.nonzero((after >= 0) & (q > 0))
-    columns, log_q = after[rows, moves], np.log(np.where(q > 0, q, 1))
-    log_ratios, log_errors = np.log(best) - log_q, np.log(np.abs(best - q) + 1e-30 * q) - log_q
-    done, step, slope = 0.0, 1.0, np.zeros(size)
+    size = len(q)
+    rows, moves = np.nonzero((after >= 0) & (q > 0))
+    columns = after[rows, moves]
+    log_q = np.log(np.where(q > 0, q, 1))
+    log_ratios = np.log(best) - log_q
+    log_errors = np.log(np.abs(best - q) + 1e-30 * q) - log_q
+    done = 0.0
+    step = 1.0
+    slope = np.zeros(size)
     while step > 1e-4:
         t = min(done + step, 1.0)
         guess = t * slope
@@ -62,21 +67,25 @@ def _log_moments(best: Floats, q: Floats, after: Integers, states: Integers, den
         elif t == 1:
             return np.log(y) + guess
         else:
-            done, step, slope = t, 2 * step, np.maximum(np.log(y) + guess, 0) / t
+            done = t
+            step *= 2
+            slope = np.maximum(np.log(y) + guess, 0) / t
     return np.full(size, math.inf)
 
 
 def _on_table(truncation: Truncation, jumps: Jumps) -> tuple[Integers, Floats]:
     """Return the states that a run can reach, and log u if a run that leaves the table is lost."""
-    network, event, table = truncation.network, truncation.event, lattice(*truncation)
+    question = truncation.question
+    table = truncation.region.lattice()
     after = np.where(table.successors == OUTSIDE, EMPTY, table.successors)
     rows, moves = np.nonzero(after >= 0)
     graph = sparse.csr_array((np.ones(len(rows)), (rows, after[rows, moves])), (len(after),) * 2)
-    start = int(table.index(event.start_in(network)))
+    start = int(table.index(question.start))
     reached = np.sort(breadth_first_order(graph, start, return_predecessors=False))
-    table, method = table._replace(successors=after), truncation.plan()[1]
-    log_h = log_overflow(network, event, table, reached, method)
-    states, after = table.states[reached], after[reached]
+    method = truncation.plan().method
+    log_h = log_overflow(question, table._replace(successors=after), reached, method)
+    states = table.states[reached]
+    after = after[reached]
     after = np.where(after >= 0, np.searchsorted(reached, after), after)
     log_next = np.select([after >= 0, after == OVERFLOW], [log_h[after.clip(0)], 0], -math.inf)
     p, q = jumps(states)
@@ -85,19 +94,23 @@ def _on_table(truncation: Truncation, jumps: Jumps) -> tuple[Integers, Floats]:
         return states, _log_moments(best, q, after, states, bool(method.dense))
 
 
-def log_relative_variance(network: Network, event: Overflow, jumps: Jumps) -> float:
+def log_relative_variance(question: Question, jumps: Jumps) -> float:
     """Return log u at the start, growing the truncation until u settles or is seen to diverge.
 
     A scheme can go wrong where the true line hardly ever goes. So the first truncation is wide if
     that is cheap, and u must settle not only at the start but at every length of the last queue.
     """
-    start, margin = event.start_in(network), 2 * event.level + 40
-    while margin > first_margin(network, event):
-        if truncate(network, event, start, margin).plan(may_sweep=False)[0] < 1:
+    check_nodes(question)
+    start = question.start
+    margin = 2 * question.rules.level + 40
+    while margin > first_margin(question):
+        if truncate(question, start, margin).plan(may_sweep=False).seconds < 1:
             break
         margin = margin * 3 // 4
-    tables = truncations(network, event, start, margin, may_sweep=False)
-    before, moved, rises = None, math.inf, 0
+    tables = truncations(question, start, margin, may_sweep=False)
+    before = None
+    moved = math.inf
+    rises = 0  # how many truncations in a row have raised u, without slowing down
     try:
         for truncation, margin in tables:
             states, logs = _on_table(truncation, jumps)
@@ -108,11 +121,11 @@ def log_relative_variance(network: Network, event: Overflow, jumps: Jumps) -> fl
             if before is not None:
                 rises = rises + 1 if (now - before).max() > max(0.98 * moved, 0.1) else 0
                 moved = np.abs(now - before).max()
-                if moved * max(reach(network, event) / margin, 1) < 1e-8:
+                if moved * max(reach(question) / margin, 1) < 1e-8:
                     break
                 # Every truncation may have a finite sum, while those sums grow without bound:
                 # geometrically, or on the border of the finite cases, like a power.
-                far = 30 * reach(network, event) + (0 if moved > 1 else 10_000)
+                far = 30 * reach(question) + (0 if moved > 1 else 10_000)
                 if rises >= 3 and margin > far:
                     return math.inf
             before = now

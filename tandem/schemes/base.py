@@ -7,8 +7,9 @@ import numpy as np
 
 from .._types import Floats, Integers
 from ..events import Overflow
-from ..markov.states import possible
+from ..markov.states import emptying_moves, possible_moves
 from ..network import Network
+from ..questions import rules_of
 
 __all__ = ["Scheme"]
 
@@ -53,22 +54,22 @@ class JacksonScheme(Scheme):
         self, network: Network, event: Overflow, states: Integers
     ) -> tuple[Floats, Floats]:
         """Return the probabilities of each move, under the true rates and under the scheme's."""
-        name, shape = type(self).__name__, (len(states), network.nodes + 1)
+        name = type(self).__name__
+        shape = (len(states), network.nodes + 1)
         new = np.asarray(self.rates(network, event, states), dtype=float)
         if new.shape != shape:
             raise ValueError(
                 f"{name}: rates returned shape {new.shape} for {shape[0]} states; it must return "
                 f"{shape}, the arrival rate and then each service rate, in one row for each state."
             )
-        counted = possible(network, states)
+        rules = rules_of(network, event)
+        counted = possible_moves(rules, states)
         counted[:, 1:] |= self.self_transitions
         old = np.where(counted, network.rates, 0.0)
-        # A move that loses the run has weight 0 anyway, so a scheme may forbid it. The empty
-        # line is never visited unless the run is waiting for its first job.
-        left = states[:, -1] if event.ends_with_queue else states.sum(axis=1)
+        # The empty line is never visited unless the run is waiting for its first job.
         new = np.where(counted & states.any(axis=1, keepdims=True), new, old)
-        optional = ~counted
-        optional[:, -1] |= (left == 1) & (states[:, -1] == 1)
+        # A move that loses the run has weight 0 anyway, so a scheme may forbid it.
+        optional = ~counted | emptying_moves(rules, states)
         bad = ~(np.isfinite(new) & ((new > 0) | (optional & (new == 0))))
         bad[:, -1] |= ~new.any(axis=1)
         if bad.any():

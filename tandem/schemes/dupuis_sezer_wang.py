@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
+from .._types import Floats, Integers
 from ..events import Overflow
 from ..network import Network
+from ..questions import rules_of
 from ..theory.subsolution import mixing_weights, mixture_measure
-from .base import Floats, Integers, JacksonScheme, require_total
+from .base import JacksonScheme, require_total
 
 __all__ = ["DupuisSezerWang"]
 
@@ -43,12 +45,13 @@ class DupuisSezerWang(JacksonScheme):
         """Refuse all but the total on a Jackson network with unbounded queues."""
         super().check(network, event)
         require_total(self, event)
-        if (network.first_capacity or event.level) < event.level:
+        if rules_of(network, event).fills_below_level:
             raise ValueError("DupuisSezerWang needs an unbounded first queue. Use Guided.")
 
     def rates(self, network: Network, event: Overflow, states: Integers) -> Floats:
         """Return the mixture of the pieces' measures."""
-        d, gamma = network.nodes, -np.log(max(network.loads))
+        d = network.nodes
+        gamma = -np.log(max(network.loads))
         epsilon = self.epsilon or 2 / event.level
         delta = self.delta or epsilon * np.log1p(event.level / 2)
         gradients = -2 * gamma * np.tri(d + 1, d, -1)[::-1]

@@ -15,23 +15,26 @@ the correction beyond the strip on which it is computed; `relative_variance` doe
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..events import LastOverflow, Overflow
-from ..markov.states import EMPTY, lattice, possible
+from .._types import Floats, Integers
+from ..dynamics import EMPTY, Rules, move_vectors
+from ..events import Overflow
+from ..markov.states import Region, emptying_moves, possible_moves
 from ..markov.truncation import MOST_STATES
 from ..network import Network
+from ..questions import rules_of
 from ..theory import kroese_nicola as theory
-from ..theory.subsolution import moves
-from .base import Floats, Integers, JacksonScheme
+from .base import JacksonScheme
 
 __all__ = ["KroeseNicola"]
 
 _MARGIN = 12.0  # the strip ends where its correction is below about exp(-12) of the guide
+_MOST_GUIDE_STATES = 50_000_000  # 400 MB for each array of the guide, on and off the strip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,32 +80,37 @@ class KroeseNicola(JacksonScheme):
 
     def rates(self, network: Network, event: Overflow, states: Integers) -> Floats:
         """Return each true rate times the factor by which its move changes the guide."""
+        rules = rules_of(network, event)
         if not self.protected:
+            capacity = rules.capacity if rules.has_capacity else None
             lengths, rows = np.unique(states[:, 0], return_inverse=True)
-            return theory.conjugate_rates(network.rates, network.first_capacity, lengths)[rows]
-        width = min(network.first_capacity or 2**62, self.edges(network, event)[0] - 1)
-        line = Network.jackson(network.rates[0], network.rates[1:], width)
-        log_guide = _log_guide(line, replace(event, start=None))
-        after = np.clip(states[:, None] + moves(2), 0, [width, event.level])
-        gain = log_guide[*after.T].T - log_guide[*np.minimum(states, [width, event.level]).T, None]
-        left = states[:, 1] if event.ends_with_queue else states.sum(axis=1)
-        gain[left == 1, 2] = -np.inf  # the guide is 0 where the run is lost
+            return theory.conjugate_rates(network.rates, capacity, lengths)[rows]
+        # The guide is worked out for a finite first queue, as long as any that a run will see.
+        width = min(rules.capacity, self.edges(network, event)[0] - 1)
+        log_guide = _log_guide(tuple(network.rates.tolist()), rules._replace(capacity=width))
+        corner = [width, event.level]
+        here = np.minimum(states, corner)
+        after = np.clip(states[:, None] + move_vectors(2), 0, corner)
+        gain = log_guide[*after.T].T - log_guide[*here.T, None]
+        gain[emptying_moves(rules, states)] = -np.inf  # the guide is 0 where the run is lost
         return network.rates * np.exp(gain)
 
 
-def _log_envelope(line: Network, level: int) -> Floats:
+def _log_envelope(rates: Floats, width: int, level: int) -> Floats:
     """Return the least of functions ``w[x1; s] · exp(s · (x2 - level))``, for s below the root.
 
     Each w solves the rows of G(s) w = 0 from the full buffer down to row 1, and leaves row 0
     negative. So each function, and the least of them, is superharmonic while x2 > 0. Far below the
     level the least is the paper's guide. Stopping just short of the root leaves room for rounding.
     """
-    (lam, mu1, mu2), width = line.rates / line.rates[0], line.first_capacity or 0
-    flat, root = max(math.log(mu2 / mu1), 0.0), theory.decay_rate(line.rates, width)
+    lam, mu1, mu2 = rates / rates[0]
+    least = max(math.log(mu2 / mu1), 0.0)
+    root = theory.decay_rate(rates, width)
     count = 8 + 2 * math.isqrt(int(level * root))
-    near = 0.1 / (1 + level * (root - flat))
-    s = root - (root - flat) * (near + (1 - near) * np.linspace(0, 1, count) ** 2)
-    spare, arrival = -mu2 * np.expm1(-s), np.full(count, lam)
+    near = 0.1 / (1 + level * (root - least))
+    s = root - (root - least) * (near + (1 - near) * np.linspace(0, 1, count) ** 2)
+    spare = -mu2 * np.expm1(-s)
+    arrival = np.full(count, lam)
     log_w = np.zeros((width + 1, count))
     for k in range(width, 0, -1):  # Remark 3 gives the service rate, and it the arrival rate below
         arrival = lam * mu1 * np.exp(s) / (lam + mu1 + spare - arrival)
@@ -112,38 +120,56 @@ def _log_envelope(line: Network, level: int) -> Floats:
     return functools.reduce(np.minimum, pieces)
 
 
-@functools.lru_cache(maxsize=1)
-def _log_guide(line: Network, event: LastOverflow) -> Floats:
-    """Return log h[x1, x2]: the envelope g, plus a correction along the empty second queue."""
-    log_g = _log_envelope(line, event.level)
-    # The size of h where the best plan is to let the first queue grow while the second is empty.
-    cost = np.arange(len(log_g)) * math.log(line.loads[0])
-    detour = np.maximum.accumulate((log_g[:, 0] + cost)[::-1])[::-1] - cost
-    floor = log_g[:, 0] if event.ends_with_queue else detour
-    height = int((log_g[:, :-1] < floor[:, None] + _MARGIN).any(axis=0).sum())
-    if len(log_g) * height > MOST_STATES:
+def _check_states(states: int, limit: int, level: int) -> None:
+    if states > limit:
         raise ValueError(
-            f"KroeseNicola(protected=True) would solve for {len(log_g) * height:,} states; the "
-            f"limit is {MOST_STATES:,}. Lower the level, or use Miretskiy with no first_capacity."
+            f"KroeseNicola(protected=True) would solve for {states:,} states at level={level}; the "
+            f"limit is {limit:,}. Lower the level, or use Miretskiy with no first_capacity."
         )
+
+
+@functools.lru_cache(maxsize=1)
+def _log_guide(rates: tuple[float, ...], rules: Rules) -> Floats:
+    """Return log h[x1, x2]: the envelope g, plus a correction along the empty second queue."""
+    lengths = rules.capacity + 1
+    _check_states(lengths * rules.level, _MOST_GUIDE_STATES, rules.level)
+    log_g = _log_envelope(np.array(rates), rules.capacity, rules.level)
+    # The size of h where the best plan is to let the first queue grow while the second is empty.
+    cost = np.arange(lengths) * math.log(rates[0] / rates[1])
+    detour = np.maximum.accumulate((log_g[:, 0] + cost)[::-1])[::-1] - cost
+    ends_with_queue = rules.watched_from > 0
+    floor = log_g[:, 0] if ends_with_queue else detour
+    height = int((log_g[:, :-1] < floor[:, None] + _MARGIN).any(axis=0).sum())
+    _check_states(lengths * height, MOST_STATES, rules.level)
     scale = np.maximum(log_g, floor[:, None])  # h in these units neither overflows nor underflows
     scale[:, 0] = detour
-    # Solve h = (mean of h after a step) + slack on the strip, with h = g above it. The slack is
-    # what g has to spare where it is superharmonic already, so only its excess gets corrected.
-    grid = lattice(line, event, [len(log_g) - 1, height - 1])
-    here, can_happen = tuple(grid.states.T), possible(line, grid.states)
-    after = tuple((grid.states[:, None] + moves(2) * can_happen[..., None]).transpose(2, 0, 1))
-    p = line.rates * can_happen / (can_happen @ line.rates)[:, None]
+    _correct_on_strip(log_g, scale, np.array(rates), Region(rules, [rules.capacity, height - 1]))
+    return log_g
+
+
+def _correct_on_strip(log_g: Floats, scale: Floats, rates: Floats, strip: Region) -> None:
+    """Solve h = (mean of h after a step) + slack on the strip, with h = g above it, in place.
+
+    The slack is what g has to spare where it is superharmonic already, so only its excess gets
+    corrected. The unknowns are h / exp(scale).
+    """
+    grid = strip.lattice()
+    can_happen = possible_moves(strip.rules, grid.states)
+    neighbours = grid.states[:, None] + move_vectors(2) * can_happen[..., None]
+    here = tuple(grid.states.T)
+    after = tuple(neighbours.transpose(2, 0, 1))
+    p = rates * can_happen / (can_happen @ rates)[:, None]
+
     terms = p * np.exp(log_g[after] - scale[here][:, None])
     slack = np.maximum(np.exp(log_g[here] - scale[here]) - terms.sum(axis=1), 0.0)
     inside = grid.successors >= 0
     known = slack + (terms * (~inside & (grid.successors != EMPTY))).sum(axis=1)
+
     entries = (p * np.exp(scale[after] - scale[here][:, None]))[inside]
     places = inside.nonzero()[0], grid.successors[inside]
     step = sparse.csc_array((entries, places), shape=(len(known), len(known)))
     system = sparse.eye_array(len(known), format="csc") - step
-    h = splu(
+    factors = splu(
         system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    ).solve(known)
-    log_g[here] = scale[here] + np.log(h)
-    return log_g
+    )
+    log_g[here] = scale[here] + np.log(factors.solve(known))

@@ -14,11 +14,13 @@ from typing import Literal
 import numpy as np
 
 from .. import _checks
+from .._types import Floats, Integers
 from ..events import Overflow
 from ..network import Network
+from ..questions import rules_of
 from ..theory import miretskiy as theory
 from ..theory.subsolution import gradient_measure, mixing_weights, mixture_measure
-from .base import Floats, Integers, JacksonScheme
+from .base import JacksonScheme
 
 __all__ = ["Miretskiy"]
 
@@ -98,8 +100,8 @@ class Miretskiy(JacksonScheme):
             reason = f"not {event} on {network.nodes} node(s). Use Guided or DupuisSezerWang"
         elif network.nodes > 2:
             reason = f"but this line has {network.nodes} nodes. Use exact, or Naive"
-        elif network.first_capacity is not None:
-            reason = f"but first_capacity={network.first_capacity}. Use KroeseNicola"
+        elif (rules := rules_of(network, event)).has_capacity:
+            reason = f"but first_capacity={rules.capacity}. Use KroeseNicola"
         else:
             return
         raise ValueError(f"Miretskiy serves the second of two unbounded queues, {reason}.")
@@ -113,14 +115,16 @@ class Miretskiy(JacksonScheme):
 
     def edges(self, network: Network, event: Overflow) -> list[int]:
         """Reach as far as the most likely path does, and well beyond the scatter around it."""
-        (first, second), n = network.loads, event.level
+        first, second = network.loads
+        n = event.level
         peak = math.ceil(theory.alpha(network.rates) * n) if first >= second else 0
         scatter = math.ceil(8 * math.sqrt(n / (1 - first)) + 12 / (1 - first))
         return [max(event.start_in(network)[0], peak) + 40 + min(scatter, n + 2000), n]
 
     def rates(self, network: Network, event: Overflow, states: Integers) -> Floats:
         """Return the new rates, scaled to sum to 1."""
-        rates, y = network.rates / network.rates.sum(), states / event.level
+        rates = network.rates / network.rates.sum()
+        y = states / event.level
         start = np.array(event.start_in(network)) / event.level
         climb = self._climb(rates, start)
         new = climb(y)
@@ -145,8 +149,10 @@ class Miretskiy(JacksonScheme):
 
     def _climb(self, rates: Floats, start: Floats) -> Callable[[Floats], Floats]:
         """Return the measure away from the axes, as a function of the scaled state."""
-        optimal, a = partial(theory.climbing_rates, rates), theory.alpha(rates)
-        swapped, far = optimal((a, 0)), optimal((0, 1))
+        optimal = partial(theory.climbing_rates, rates)
+        a = theory.alpha(rates)
+        swapped = optimal((a, 0))
+        far = optimal((0, 1))
         if self.interior == "optimal":
             return optimal
         if self.interior == "two-domain":
@@ -208,6 +214,7 @@ def _waiting_rates(rates: Floats, level: int, jobs: Integers) -> Floats:
     lengths = np.arange(jobs.min(), jobs.max() + 2 * level + 40)
     after = np.column_stack([np.maximum(lengths - 1, 0), np.ones_like(lengths)]) / level
     terms = lengths * math.log(lam / (lam + mu1)) - level * theory.climbing_cost(rates, after)
-    tails, at = np.logaddexp.accumulate(terms[::-1])[::-1], jobs - jobs.min()
+    tails = np.logaddexp.accumulate(terms[::-1])[::-1]
+    at = jobs - jobs.min()
     grow, serve = np.exp(np.maximum([tails[at + 1], terms[at]] - tails[at], -600))  # never 0
     return np.column_stack([(lam + mu1) * grow, (lam + mu1) * serve, np.full(len(jobs), mu2)])

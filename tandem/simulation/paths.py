@@ -4,18 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import _checks
+from .. import _checks, dynamics
+from .._types import Integers
 from ..events import Overflow
-from ..markov.states import possible
 from ..network import Network
-from ..questions import check_types, resolve
+from ..questions import resolve
 from ..schemes.base import JacksonScheme
-from ..theory.subsolution import moves
 from .tables import tabulate
 
 __all__ = ["Path", "sample_path"]
+
+#: The limit on the level plus the jobs at the start, which 64-bit integers must hold.
+MOST_JOBS = 10**18
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Path:
         Whether it reached the level.
     """
 
-    states: NDArray[np.int64]
-    moves: NDArray[np.int64]
+    states: Integers
+    moves: Integers
     log_weight: float
     hit: bool
 
@@ -48,8 +49,13 @@ def sample_path(
     rng: Any = None,
     max_steps: int = 100_000,
 ) -> Path:
-    """Draw one run of a Jackson scheme, cut off after ``max_steps``."""
-    check_types(network, event)
+    """Draw one run of a Jackson scheme, cut off after ``max_steps``.
+
+    The scheme's table has the limits that it has in `simulate`: 16 million states times moves,
+    and 61 nodes. The level plus the jobs at the start may be 1e18.
+    """
+    question = resolve(network, event)
+    max_steps = _checks.whole(max_steps, "max_steps")
     if not (
         network.is_jackson and isinstance(event, Overflow) and isinstance(scheme, JacksonScheme)
     ):
@@ -57,21 +63,31 @@ def sample_path(
             "sample_path needs a Jackson network, an overflow event and a scheme that gives rates, "
             f"not {network}, {event} and {scheme}."
         )
+    jobs = sum(question.start)
+    if event.level + jobs > MOST_JOBS:
+        raise ValueError(
+            f"level={event.level:,} and a start of {jobs:,} job(s) are past the limit of "
+            f"sample_path, which is {MOST_JOBS:.0e} for their sum. Lower them."
+        )
     scheme.check(network, event)
-    grid, new, log_ratios = tabulate(resolve(network, event), scheme)
-    rng, steps, edges = np.random.default_rng(rng), moves(network.nodes), grid.states.max(axis=0)
-    states, made, log_weight = [np.array(event.start_in(network))], [], 0.0
-    for _ in range(_checks.whole(max_steps, "max_steps")):
-        x = states[-1]
-        if event.count(x) >= event.level:
-            break
-        row = grid.index(np.minimum(x, edges))
-        below = new[row].cumsum()
-        move = int(np.searchsorted(below, rng.random() * below[-1], side="right"))
-        made.append(move)
+    grid, chances, log_ratios = tabulate(question, scheme)
+    edges = grid.states.max(axis=0)
+    rng = np.random.default_rng(rng)
+
+    rules = question.rules
+    passed = dynamics.passed_of(question.start)
+    states = [dynamics.queues_of(passed)]
+    moves: list[int] = []
+    log_weight = 0.0
+    while len(moves) < max_steps and not dynamics.has_overflowed(rules, passed):
+        row = grid.index(np.minimum(states[-1], edges))
+        cumulative = chances[row].cumsum()
+        move = int(np.searchsorted(cumulative, rng.random() * cumulative[-1], side="right"))
         log_weight += log_ratios[row, move]
-        states.append(x + steps[move] * possible(network, x[None])[0, move])
-        if not states[-1].any() or (event.ends_with_queue and x[-1] > 0 == states[-1][-1]):
+        moved = dynamics.make_move(rules, passed, move)
+        moves.append(move)
+        states.append(dynamics.queues_of(passed))
+        if moved and dynamics.has_emptied(rules, passed, move):
             break
-    hit = bool(event.count(states[-1]) >= event.level)
-    return Path(np.array(states), np.array(made, dtype=np.int64), float(log_weight), hit)
+    hit = bool(dynamics.has_overflowed(rules, passed))
+    return Path(np.array(states), np.array(moves, dtype=np.int64), float(log_weight), hit)

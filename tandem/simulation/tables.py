@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from ..kernels import jackson
-from ..markov.states import Lattice, lattice, size
+from ..markov.states import Lattice, Region
 from ..questions import Question
 from ..schemes.base import JacksonScheme
 
@@ -14,6 +14,8 @@ __all__: list[str] = []
 
 #: The most states times moves in a table. It takes about 1 GB while it is built.
 MOST_ENTRIES = 16_000_000
+#: A state's key has 62 bits, and each node takes at least one of them.
+MOST_NODES = 61
 
 
 class Tabulated(NamedTuple):
@@ -36,12 +38,21 @@ def tabulate(question: Question, scheme: JacksonScheme) -> Tabulated:
     """Work out a scheme's probabilities in every state up to its edges."""
     network = question.network
     event = question.overflow
-    grid = lattice(network, event, _edges_that_fit(question, scheme))
+    if network.nodes > MOST_NODES:
+        raise _too_many_nodes(network.nodes)
+    grid = Region(question.rules, _edges_that_fit(question, scheme)).lattice()
     if grid.keys.dtype == object:
-        raise ValueError(f"{network.nodes} nodes are too many for a table. Use Guided or Naive.")
+        raise _too_many_nodes(network.nodes)
     true, chances = scheme.jump_probabilities(network, event, grid.states)
     ratios = np.divide(true, chances, out=np.ones_like(true), where=chances > 0)
     return Tabulated(grid, chances, np.log(ratios))
+
+
+def _too_many_nodes(nodes: int) -> ValueError:
+    return ValueError(
+        f"network has {nodes:,} nodes, which are too many for a table: the limit is {MOST_NODES} "
+        "at level 2, and fewer at higher levels. Use simulate with Guided or Naive."
+    )
 
 
 def _edges_that_fit(question: Question, scheme: JacksonScheme) -> list[int]:
@@ -51,7 +62,7 @@ def _edges_that_fit(question: Question, scheme: JacksonScheme) -> list[int]:
     edges = scheme.edges(network, event)
     most_states = MOST_ENTRIES // (network.nodes + 1)
     nearest = event.level + sum(question.start)
-    while (states := size(network, event, edges)) > most_states:
+    while (states := Region(question.rules, edges).size()) > most_states:
         if max(edges) <= nearest:
             raise ValueError(
                 f"{type(scheme).__name__} would need a table of {states:,} states for {event}; the "

@@ -25,15 +25,14 @@ from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.optimize import brentq
 
 from .. import _checks
+from .._types import Floats
 
 __all__ = ["conjugate_rates", "decay_rate", "eta", "generator", "kappa", "log_eigenvector"]
-
-Floats = NDArray[np.float64]
 
 _MP = mpmath.MPContext()  # a context of our own, so that nobody else's precision changes
 _MP.dps = 120

@@ -23,7 +23,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import kl_div, logsumexp
 
-from .subsolution import Floats, mixing_weights
+from .._types import Floats
+from .subsolution import mixing_weights
 
 __all__ = [
     "Path",

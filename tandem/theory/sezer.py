@@ -25,10 +25,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
+from .._types import Floats
 
 __all__ = ["characteristic", "conjugate_points", "decay_rate", "harmonic", "log_formula"]
 
 Numbers = NDArray[np.inexact[Any]]
+
+#: The limits of `log_formula`: on the nodes, and on its predicted time.
+MOST_NODES = 1_000
+MOST_SECONDS = 20.0
 
 
 def characteristic(
@@ -103,13 +108,16 @@ def log_formula(rates: ArrayLike, level: int, start: ArrayLike) -> float:
     Notes
     -----
     The terms alternate in sign, and are huge when rates are close. Both troubles are met with
-    extra bits, counted in advance, so that h has 18 digits before its logarithm is rounded.
+    extra bits, counted in advance, so that h has 18 digits before its logarithm is rounded. A sum
+    that is predicted to take over 20 seconds is refused: that is about 800 nodes with distinct
+    rates or 300 with equal ones, and fewer if all their queues start long.
     """
     lam, *services = _checked(rates)
     level = _checks.whole(level, "level")
     jobs = [_checks.whole(x, "start") for x in _per_node(start, "start", len(services))]
     if sum(jobs) >= level:
         return 0.0
+    _checks.nodes_at_most(len(jobs), MOST_NODES, "the closed form")
     mp = mpmath.MPContext()  # a precision of our own, whatever other threads do with mpmath
     # Scaling one rate by 1 + η moves log h by at most nη. So this parts equal rates, unnoticed.
     guard = 64 + (level * len(jobs) ** 2).bit_length()
@@ -118,6 +126,7 @@ def log_formula(rates: ArrayLike, level: int, start: ArrayLike) -> float:
     # No term exceeds h, nor 1/(1 - h), by more than a factor 4 μq/gap for each node q.
     gaps = [min(abs(rate - other) for other in [lam, *mu[:q]]) for q, rate in enumerate(mu)]
     mp.prec += sum(2 + mp.mag(rate / gap) for rate, gap in zip(mu, gaps))
+    _check_time(jobs, mp.prec)
     rho = [lam / rate for rate in mu]
     terms: list[Any] = []
     for rate, x in zip(mu, jobs):
@@ -126,6 +135,20 @@ def log_formula(rates: ArrayLike, level: int, start: ArrayLike) -> float:
         ]
         terms.append(1 - mp.fsum(terms))
     return float(mp.log(mp.fdot(terms, [r ** (level - sum(jobs)) for r in rho])))
+
+
+def _check_time(jobs: list[int], bits: int) -> None:
+    """Refuse a sum that would take too long. The constants are fitted to measured times."""
+    # Node q updates q earlier terms, each with a power that takes a squaring for each bit of x_q.
+    products = sum(q * (2 + x.bit_length()) for q, x in enumerate(jobs))
+    length = bits / 5000
+    seconds = 4e-6 * products * (1 + length + length**2)
+    if seconds > MOST_SECONDS:
+        raise ValueError(
+            f"With {len(jobs):,} nodes and these rates, the closed form needs {bits:,} bits and "
+            f"about {seconds:,.0f} seconds; the limit is {MOST_SECONDS:.0f}. Equal rates cost the "
+            "most. Leave out the nodes that take next to no time, or use simulate or decay_rate."
+        )
 
 
 def decay_rate(rates: ArrayLike, x: ArrayLike) -> float:
@@ -160,7 +183,7 @@ def _checked(rates: ArrayLike, nodes: int | None = None) -> list[float]:
     return listed
 
 
-def _step_probabilities(rates: ArrayLike) -> NDArray[np.float64]:
+def _step_probabilities(rates: ArrayLike) -> Floats:
     listed = _checked(rates, nodes=2)
     return np.array(listed) / sum(listed)
 

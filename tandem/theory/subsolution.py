@@ -7,16 +7,17 @@ Throughout, ``rates`` is (λ, μ1, ..., μd) in any time unit, and leading axes 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from .._types import Floats, Integers
+from ..dynamics import move_vectors
 
 __all__ = ["gradient_measure", "hamiltonian", "mixing_weights", "mixture_measure", "moves"]
 
-Floats = NDArray[np.float64]
 
-
-def moves(nodes: int) -> NDArray[np.int64]:
+def moves(nodes: int) -> Integers:
     """Return the moves as rows: v_0 is an arrival, and v_j a service at node j."""
-    return np.eye(nodes + 1, nodes, dtype=np.int64) - np.eye(nodes + 1, nodes, -1, dtype=np.int64)
+    return move_vectors(nodes)
 
 
 def _tilted(rates: ArrayLike, gradient: ArrayLike) -> Floats:

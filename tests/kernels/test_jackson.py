@@ -1,6 +1,9 @@
 """The Jackson kernel against exact probabilities and exact variances."""
 
 import dataclasses
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -18,6 +21,8 @@ from tandem import (
     simulate,
 )
 from tandem.kernels import jackson
+from tandem.questions import resolve
+from tandem.simulation.tables import jackson_table
 
 TWO = Network.jackson(1, [4, 2])
 NAIVE, SWAP, DSW = schemes.Naive(), schemes.ParekhWalrand(), schemes.DupuisSezerWang()
@@ -28,7 +33,7 @@ def test_the_inlined_generator_is_numpys():
     stream = tuple(bits.state["state"]["state"])
     with np.errstate(over="ignore"):
         for wanted in bits.random_raw(50):
-            value, stream = jackson._draw.py_func(stream)
+            value, stream = jackson._draw(stream)
             assert value == wanted >> np.uint64(1)
 
 
@@ -69,6 +74,58 @@ class SmallTable(schemes.DupuisSezerWang):
 @pytest.mark.parametrize("event", [TotalOverflow(14), TotalOverflow(14, (6, 1)), TotalTail(14)])
 def test_runs_carry_on_past_the_edge_of_the_table(event, agree):
     agree(simulate(TWO, event, SmallTable(), rtol=0.01, rng=1), exact(TWO, event))
+
+
+def scores_of(event, scheme, bits, runs, budget=10**6):
+    """Call the kernel on its own, and return its scores, steps and runs cut off."""
+    table = jackson_table(resolve(TWO, event), scheme)
+    scores = np.empty(runs)
+    return scores, *jackson.run(table, bits, budget, np.zeros(1, np.uint8), scores)
+
+
+@pytest.mark.parametrize("event", [TotalOverflow(14), TotalOverflow(14, (6, 1)), TotalTail(14)])
+def test_the_generator_advances_by_one_draw_a_step(event):
+    bits = np.random.SFC64(1)
+    _, steps, _ = scores_of(event, SmallTable(), bits, runs=100)
+    assert bits.random_raw() == np.random.SFC64(1).random_raw(steps + 1)[-1]
+
+
+@pytest.mark.parametrize("scheme", [NAIVE, SmallTable()], ids=["on the table", "off it"])
+def test_a_run_past_its_budget_is_counted_and_scores_nothing(scheme):
+    event = LastOverflow(10_000, start=(0, 5000))  # 5,000 steps from either end
+    scores, _, cut_off = scores_of(event, scheme, np.random.SFC64(1), runs=1, budget=100)
+    assert cut_off == 1
+    assert scores[0] == -np.inf
+
+
+def test_it_gives_the_same_scores_uncompiled():
+    code = """
+import numpy as np
+from tandem import Network, TotalTail, schemes
+from tandem.kernels import jackson
+from tandem.questions import resolve
+from tandem.simulation.tables import jackson_table
+
+class Small(schemes.ParekhWalrand):
+    def edges(self, network, event):
+        return [2, 2, 3]
+
+table = jackson_table(resolve(Network.jackson(1, [4, 3, 2], 3), TotalTail(6)), Small())
+scores = np.empty(40)
+steps, _ = jackson.run(table, np.random.SFC64(1), 10**6, np.zeros(1, np.uint8), scores)
+print(int(hasattr(jackson._run_on_table, "py_func")), steps, *scores)
+"""
+
+    def output(disabled):
+        command = [sys.executable, "-W", "error", "-c", code]
+        text = subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": disabled})
+        return np.array(text.split(), dtype=float)
+
+    compiled = output("0")
+    uncompiled = output("1")
+    assert (compiled[0], uncompiled[0]) == (1, 0)
+    assert np.isfinite(compiled[2:]).any()
+    np.testing.assert_allclose(uncompiled[1:], compiled[1:], rtol=1e-12)
 
 
 def test_the_zero_variance_scheme_of_a_single_queue():

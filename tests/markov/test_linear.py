@@ -6,7 +6,8 @@ import pytest
 from tandem import Erlang, HyperExponential, LastOverflow, Network, TotalOverflow
 from tandem.markov.chain import log_overflow
 from tandem.markov.linear import Method
-from tandem.markov.states import lattice
+from tandem.markov.states import Region
+from tandem.questions import resolve
 
 BURSTY = HyperExponential(weights=[0.9, 0.1], rates=[3, 0.5])
 
@@ -21,18 +22,20 @@ BURSTY = HyperExponential(weights=[0.9, 0.1], rates=[3, 0.5])
     ],
 )
 def test_the_three_methods_agree(network, event):
-    table = lattice(network, event, [20] * network.nodes)
+    question = resolve(network, event)
+    table = Region(question.rules, [20] * network.nodes).lattice()
     rows = np.arange(1, len(table.states))
-    sparse = log_overflow(network, event, table, rows, Method(0, False))
+    sparse = log_overflow(question, table, rows, Method(0, False))
     for method in Method(0, True), Method(30_000, None):
-        logs = log_overflow(network, event, table, rows, method)
+        logs = log_overflow(question, table, rows, method)
         np.testing.assert_allclose(logs, sparse, rtol=0, atol=2e-11)
 
 
 def test_unfinished_sweeps_are_never_returned():
-    network, event, rows = Network.jackson(1, [1.01]), TotalOverflow(200), np.array([1])
-    table = lattice(network, event, [200])
-    log = log_overflow(network, event, table, rows, Method(1000, False))
+    question = resolve(Network.jackson(1, [1.01]), TotalOverflow(200))
+    table = Region(question.rules, [200]).lattice()
+    rows = np.array([1])
+    log = log_overflow(question, table, rows, Method(1000, False))
     assert np.exp(log[0]) == pytest.approx(0.01 / (1.01**200 - 1), rel=1e-12)
     with pytest.raises(ValueError, match="simulate"):
-        log_overflow(network, event, table, rows, Method(1000, None))
+        log_overflow(question, table, rows, Method(1000, None))

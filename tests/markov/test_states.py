@@ -5,7 +5,9 @@ import itertools
 import pytest
 
 from tandem import LastOverflow, Network, TotalOverflow
-from tandem.markov.states import EMPTY, OUTSIDE, OVERFLOW, lattice, size
+from tandem.dynamics import EMPTY, OVERFLOW
+from tandem.markov.states import OUTSIDE, Region
+from tandem.questions import rules_of
 
 
 @pytest.mark.parametrize("total", [None, 4])
@@ -15,11 +17,12 @@ from tandem.markov.states import EMPTY, OUTSIDE, OVERFLOW, lattice, size
 )
 def test_states_and_successors(event, capacity, total):
     network, edges = Network.jackson(1, [2, 3, 4], capacity), [4, 3, 9]
-    table = lattice(network, event, edges, total)
+    region = Region(rules_of(network, event), edges, total)
+    table = region.lattice()
     box = itertools.product(range((capacity or 4) + 1), range(4), range(10))
     states = [x for x in box if event.count(x) < event.level and sum(x) <= (total or 99)]
     assert list(map(tuple, table.states)) == states
-    assert size(network, event, edges, total) == len(states)
+    assert region.size() == len(states)
     for row, x in enumerate(states):
         for j in range(4):
             y = tuple(jobs + (k == j) - (k == j - 1) for k, jobs in enumerate(x))

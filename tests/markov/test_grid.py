@@ -20,7 +20,7 @@ from tandem import (
     Uniform,
     grid_solve,
 )
-from tandem.markov import sojourn
+from tandem.markov import grid
 
 WIDE, NARROW = Uniform(0, 2), Uniform(0.5, 1.5)
 
@@ -118,7 +118,7 @@ def test_a_line_without_backlog_can_still_reach_a_low_level():
 def test_the_limit_does_not_depend_on_the_scaling(monkeypatch):
     line, event = Network(Deterministic(1.1), [WIDE, WIDE]), TotalOverflow(6)
     scaled = grid_solve(line, event, cells=8)
-    monkeypatch.setattr(sojourn, "critical_tilt", lambda network: 0.0)
+    monkeypatch.setattr(grid, "critical_tilt", lambda network: 0.0)
     assert grid_solve(line, event, cells=8).value == pytest.approx(scaled.value, rel=scaled.error)
 
 

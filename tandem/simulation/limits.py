@@ -1,0 +1,42 @@
+"""The largest questions that `simulate` takes on."""
+
+from .. import _checks
+from ..questions import Question
+from ..schemes import Naive, Scheme
+
+__all__: list[str] = []
+
+#: A step takes time in proportion to the nodes, and a scheme's set-up to their square or more.
+MOST_NODES = 5_000
+#: The limit on (level + jobs at the start) × nodes. That is about the fewest steps in which a run
+#: can reach the level or empty the line, and so many take seconds for a single run.
+MOST_JOBS_TIMES_NODES = 50_000_000
+#: Plain runs do not climb to the level, so for them it only has to suit 64-bit counters.
+HIGHEST_PLAIN_LEVEL = 10**15
+
+
+def check_size(question: Question, scheme: Scheme | None = None) -> None:
+    """Refuse a question that is too large to simulate, before anything is built.
+
+    The line may have 5,000 nodes, and (level + jobs at the start) × nodes may be 50 million. With
+    `Naive` the level is left out of that product, and may be 1e15.
+    """
+    nodes = question.network.nodes
+    level = question.rules.level
+    _checks.nodes_at_most(nodes, MOST_NODES, "simulate")
+
+    most_jobs = MOST_JOBS_TIMES_NODES // nodes
+    jobs = sum(question.start)
+    if jobs > most_jobs:
+        raise ValueError(
+            f"start holds {jobs:,} jobs, but on {nodes:,} node(s) the limit of simulate is "
+            f"{most_jobs:,}, since a run may have to move every one of them. Scale the start and "
+            "the level down together, or use closed_form or decay_rate."
+        )
+    highest = HIGHEST_PLAIN_LEVEL if isinstance(scheme, Naive) else most_jobs - jobs
+    if level > highest:
+        raise ValueError(
+            f"level={level:,} is past the limit of simulate, which is {highest:,} on {nodes:,} "
+            "node(s) from this start. Simulate a lower level, and extrapolate with decay_rate: "
+            "log p falls by that much for each further job."
+        )
