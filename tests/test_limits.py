@@ -62,7 +62,7 @@ def whole_grid(network, event):
         (grid_solve, (REGULAR, TotalOverflow(10**9)), "level=1000000000 .* 6000"),
         (sample_path, (TWO, TotalOverflow(10**30), NAIVE), r"level=1,000,.* 1e\+18"),
         (sample_path, (LONG, TotalOverflow(50), NAIVE), "2,000 nodes.* 61"),
-        (sample_path, (Network.jackson(1, [2] * 30), TotalOverflow(50), NAIVE), "states.* limit"),
+        (sample_path, (Network.jackson(1, [2] * 30), TotalOverflow(50), NAIVE), "30 nodes.* 18"),
         (TotalOverflow, (10**400,), "level is about 1e400.* 1e308"),
     ],
     ids=lambda value: value if isinstance(value, str) else getattr(value, "__name__", ""),

@@ -82,13 +82,13 @@ def _on_table(truncation: Truncation, jumps: Jumps) -> tuple[Integers, Floats]:
     graph = sparse.csr_array((np.ones(len(rows)), (rows, after[rows, moves])), (len(after),) * 2)
     start = int(table.index(question.start))
     reached = np.sort(breadth_first_order(graph, start, return_predecessors=False))
+    states = table.states[reached]
+    p, q = jumps(states)  # before the solve, since a scheme may refuse
     method = truncation.plan().method
     log_h = log_overflow(question, table._replace(successors=after), reached, method)
-    states = table.states[reached]
     after = after[reached]
     after = np.where(after >= 0, np.searchsorted(reached, after), after)
     log_next = np.select([after >= 0, after == OVERFLOW], [log_h[after.clip(0)], 0], -math.inf)
-    p, q = jumps(states)
     with np.errstate(all="ignore"):
         best = np.exp(np.log(p) + log_next - log_h[:, None])
         return states, _log_moments(best, q, after, states, bool(method.dense))

@@ -52,7 +52,8 @@ def sample_path(
     """Draw one run of a Jackson scheme, cut off after ``max_steps``.
 
     The scheme's table has the limits that it has in `simulate`: 16 million states times moves,
-    and 61 nodes. The level plus the jobs at the start may be 1e18.
+    and from 61 nodes at level 2 to 18 at high levels. The level plus the jobs at the start may be
+    1e18.
     """
     question = resolve(network, event)
     max_steps = _checks.whole(max_steps, "max_steps")

@@ -16,6 +16,9 @@ __all__: list[str] = []
 MOST_ENTRIES = 16_000_000
 #: A state's key has 62 bits, and each node takes at least one of them.
 MOST_NODES = 61
+#: No table can be smaller than the states with at most one job at each node. So many of those, as
+#: 19 nodes have at a high level, mean that no scheme's table will fit.
+MOST_IN_SMALLEST_TABLE = 300_000
 
 
 class Tabulated(NamedTuple):
@@ -38,7 +41,8 @@ def tabulate(question: Question, scheme: JacksonScheme) -> Tabulated:
     """Work out a scheme's probabilities in every state up to its edges."""
     network = question.network
     event = question.overflow
-    if network.nodes > MOST_NODES:
+    smallest = Region(question.rules, [1] * network.nodes)
+    if network.nodes > MOST_NODES or smallest.size() > MOST_IN_SMALLEST_TABLE:
         raise _too_many_nodes(network.nodes)
     grid = Region(question.rules, _edges_that_fit(question, scheme)).lattice()
     if grid.keys.dtype == object:
@@ -51,7 +55,7 @@ def tabulate(question: Question, scheme: JacksonScheme) -> Tabulated:
 def _too_many_nodes(nodes: int) -> ValueError:
     return ValueError(
         f"network has {nodes:,} nodes, which are too many for a table: the limit is {MOST_NODES} "
-        "at level 2, and fewer at higher levels. Use simulate with Guided or Naive."
+        "at level 2, and 18 at high levels. Use simulate with Guided or Naive."
     )
 
 
