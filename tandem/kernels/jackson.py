@@ -79,11 +79,7 @@ class Table(NamedTuple):
     start: Integers
     rates: Floats
     tail: bool
-    rules: Rules = None  # type: ignore[assignment]
-    capacity: int = 0
-    level: int = 0
-    counts_total: bool = False
-    ends_with_queue: bool = False
+    rules: Rules
 
 
 class _Runs(NamedTuple):
@@ -118,11 +114,6 @@ def run(
     -------
     steps, runs_cut_off
     """
-    if table.rules is None:
-        last = len(table.start) - 1
-        counted_from = 0 if table.counts_total else last
-        rules = Rules(table.capacity, table.level, counted_from, last * table.ends_with_queue)
-        table = table._replace(rules=rules, edges=np.array(table.edges))
     state = bits.state
     words = state["state"]["state"]
     passed = dynamics.passed_of(table.start)

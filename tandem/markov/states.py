@@ -147,8 +147,3 @@ def emptying_moves(rules: Rules, states: Integers) -> Booleans:
 def size(network: Network, event: Overflow, edges: Sequence[int]) -> int:
     """Return the number of states in the table of a scheme with these edges."""
     return Region(rules_of(network, event), edges).size()
-
-
-def lattice(network: Network, event: Overflow, edges: Sequence[int]) -> Lattice:
-    """Return the table of a scheme with these edges."""
-    return Region(rules_of(network, event), edges).lattice()
