@@ -42,7 +42,7 @@ def closed_form(network: Network, event: Event) -> Probability:
     network
         A Jackson network with no limit on the first queue. Its rates may be distinct, equal or
         nearly equal. The work grows as a power of the number of nodes, and with the logarithm of
-        the level and the start. The limit is about 800 nodes with distinct rates or 300 with equal
+        the level and the start. The limit is about 750 nodes with distinct rates or 300 with equal
         ones, and fewer if all their queues start long.
     event
         A `TotalOverflow`.

@@ -29,6 +29,7 @@ from .._types import Flag, Floats, Integers
 from ..dynamics import EMPTY, OVERFLOW, RUNNING, Rules
 from ..markov.states import OUTSIDE
 from ._compile import SMALLEST_BUDGET, inline, is_set, kernel
+from .stream import Words, next_bits, words_of
 
 #: The runs that take turns: about as many loads from memory as a core can wait for at once.
 LANES = 8
@@ -39,7 +40,6 @@ CUT_OFF = -4
 #: Stands for the last entry of a run that has made no move on the table.
 AT_START = -1
 
-Words = NDArray[np.uint64]
 Stream = tuple[Any, Any, Any, Any]  # the four words of an SFC64 generator, held in registers
 
 
@@ -114,8 +114,6 @@ def run(
     -------
     steps, runs_cut_off
     """
-    state = bits.state
-    words = state["state"]["state"]
     passed = dynamics.passed_of(table.start)
     below_level = not dynamics.has_overflowed(table.rules, passed)
     starts_on_table = below_level and (table.start <= table.edges).all()
@@ -126,7 +124,7 @@ def run(
         log_scores=scores,
     )
     steps = 0
-    with np.errstate(over="ignore"):  # uncompiled, the generator's words would warn as they wrap
+    with words_of(bits) as words:
         if starts_on_table:
             first_row = uint64(np.searchsorted(table.keys, table.start @ table.strides))
             lanes = _Lanes(
@@ -137,7 +135,6 @@ def run(
             steps += _run_on_table(table, lanes, runs, words, budget, stop)
         if table.tail or not starts_on_table or (runs.outcomes == OUTSIDE).any():
             steps += _finish_runs(table, passed, runs, words, budget, stop)
-    bits.state = state
     return int(steps), int(np.count_nonzero(runs.outcomes == CUT_OFF))
 
 
@@ -146,13 +143,9 @@ def run(
 
 @inline
 def _draw(stream: Stream) -> tuple[Any, Stream]:
-    """Return 63 random bits and the next state of NumPy's generator ``SFC64``."""
-    a, b, c, counter = stream
-    bits = a + b + counter
-    next_a = b ^ (b >> uint64(11))
-    next_b = c + (c << uint64(3))
-    next_c = ((c << uint64(24)) | (c >> uint64(40))) + bits
-    return bits >> uint64(1), (next_a, next_b, next_c, counter + uint64(1))
+    """Return 63 random bits, so that a threshold of probability 1 fits, and the next stream."""
+    bits, stream = next_bits(stream)
+    return bits >> uint64(1), stream
 
 
 @inline

@@ -109,7 +109,7 @@ def log_formula(rates: ArrayLike, level: int, start: ArrayLike) -> float:
     -----
     The terms alternate in sign, and are huge when rates are close. Both troubles are met with
     extra bits, counted in advance, so that h has 18 digits before its logarithm is rounded. A sum
-    that is predicted to take over 20 seconds is refused: that is about 800 nodes with distinct
+    that is predicted to take over 20 seconds is refused: that is about 750 nodes with distinct
     rates or 300 with equal ones, and fewer if all their queues start long.
     """
     lam, *services = _checked(rates)
