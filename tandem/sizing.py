@@ -2,9 +2,12 @@
 
 import html
 import math
+import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +15,12 @@ import numpy as np
 from . import _checks
 from .decay import decay_rate
 from .events import Event, TotalOverflow
+from .losses import loss_doubt
 from .markov import cost
 from .network import Network
+from .progress import Progress, bar
 from .questions import check_types, settled
-from .results import AccuracyWarning, Estimate, Probability
+from .results import AccuracyWarning, Doubt, Estimate, Kind, Probability
 from .simulation.defaults import has_default
 from .simulation.driver import seed_of, simulate
 from .solving import exact
@@ -23,11 +28,14 @@ from .solving import exact
 __all__ = ["Sizing", "size_buffer"]
 
 Result = Probability | Estimate
+DEFAULT_SECONDS = 60.0  # the budget of a whole call
+LOSS_SECONDS = 2.0  # the most that is spent on counting the jobs that the first node loses
 CHEAP_SECONDS = 2.0  # an exact solve predicted to take longer gives way to simulation
-ROUGH, FINEST = 0.04, 0.0025  # relative errors: while searching, and the most that is spent
-SECONDS = 30.0  # the budget of each simulation
+ROUGH = 0.04  # the relative error while searching
+FINEST = 0.0025  # and the least that is ever aimed at
 MARGIN = 3.0  # standard errors between a result and the target that count as decided
-MOST_TRIES, HIGHEST = 100, 10**7
+MOST_TRIES = 100
+HIGHEST = 10**7
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,10 +47,13 @@ class Sizing:
     level
         The smallest level whose probability is at most ``target``.
     result, below
-        The probability at that level, and at one less.
+        The probability at that level, and at one less. One that the budget did not reach is
+        extrapolated, and its ``.method`` says so.
     decided
         Whether both are exact, or at least three standard errors from the target with no warning.
-        If not, the answer may be a neighbouring level.
+        If not, the answer may be a neighbouring level, or further off if the budget ran out.
+    warnings
+        What else must be known: that the budget ran out, or that the line loses jobs anyway.
     """
 
     level: int
@@ -50,25 +61,39 @@ class Sizing:
     result: Result
     below: Result
     decided: bool
+    warnings: tuple[Doubt, ...] = ()
 
     def _verdict(self) -> str:
+        kinds = {doubt.kind for doubt in self.warnings}
         if self.decided:
-            return f"it meets the target {self.target:g}, and {self.level - 1} does not"
-        return f"undecided: at the target {self.target:g} it cannot be told apart from a neighbour"
+            verdict = f"it meets the target {self.target:g}, and {self.level - 1} does not"
+        elif Kind.SHORT_OF_AIM in kinds:
+            verdict = f"undecided: the best so far for the target {self.target:g}"
+        else:
+            verdict = (
+                f"undecided: at the target {self.target:g} it cannot be told apart from a neighbour"
+            )
+        return (
+            f"jobs lost at the first node aside, {verdict}" if Kind.JOBS_LOST in kinds else verdict
+        )
 
     def __repr__(self) -> str:
-        return (
-            f"Sizing(level {self.level}; {self._verdict()})\n"
-            f"  at {self.level}: {self.result}\n  at {self.level - 1}: {self.below}"
-        )
+        lines = [
+            f"Sizing(level {self.level}; {self._verdict()})",
+            f"  at {self.level}: {self.result}",
+            f"  at {self.level - 1}: {self.below}",
+            *(f"  Warning: {doubt}" for doubt in self.warnings),
+        ]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         levels = "".join(
             f"<div>At level {self.level - less}:</div>{result._repr_html_()}"
             for less, result in enumerate((self.result, self.below))
         )
+        doubts = "".join(f"<div><em>Warning: {html.escape(x)}</em></div>" for x in self.warnings)
         verdict = f"<strong>Level {self.level}</strong>: {html.escape(self._verdict())}"
-        return f'<div class="tandem-result">{verdict}{levels}</div>'
+        return f'<div class="tandem-result">{verdict}{levels}{doubts}</div>'
 
 
 def size_buffer(
@@ -77,6 +102,10 @@ def size_buffer(
     event: Callable[[int], Event] = TotalOverflow,
     *,
     rng: Any = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    max_seconds: float | None = None,
+    progress: bool | None = None,
 ) -> Sizing:
     """Find the smallest level whose probability is at most ``target``.
 
@@ -94,8 +123,18 @@ def size_buffer(
     event
         Any function from a level to an event whose probability falls as the level rises, such as
         `TotalTail` or ``lambda n: LastOverflow(n, start=(5, 0))``.
-    rng
+    max_seconds
+        The budget of the whole call, 60 by default. When it ends, the answer is undecided, and is
+        the lowest level that was seen to meet the target, or else an extrapolation. Compiling,
+        building tables and an exact solve are not broken off, and so may overrun it.
+    rng, workers, executor, progress
         As for `simulate`.
+
+    Warns
+    -----
+    AccuracyWarning
+        When the budget ran out, when a result that the answer rests on has a warning, and when
+        the line has a ``first_capacity`` and so loses jobs at any level. It then says how many.
 
     Examples
     --------
@@ -103,48 +142,231 @@ def size_buffer(
     >>> size_buffer(Network.jackson(1, [2]), 1e-9).level  # 1 / (2**30 - 1) is just below 1e-9
     30
     """
-    goal = math.log(_checks.fraction(target, "target"))
+    target = _checks.fraction(target, "target")
     if not callable(event):
         raise TypeError(
             f"event must be a function from a level to an event, such as TotalOverflow itself or "
             f"lambda n: LastOverflow(n, start=(5, 0)), not {event!r}."
         )
     check_types(network, event(20))
-    generator, slope = np.random.default_rng(seed_of(rng)), _slope(network, event)
-    rough = min(max(slope / 4, 0.01), ROUGH)
-    results: dict[int, Result] = {}
-    aims: dict[int, float] = {}
+    budget = (
+        DEFAULT_SECONDS if max_seconds is None else _checks.positive(max_seconds, "max_seconds")
+    )
+    workers = None if workers is None else _checks.whole(workers, "workers", minimum=1)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {executor!r}. "
+            "For Dask, pass client.get_executor()."
+        )
+    seed = seed_of(rng)
+    solver = _Solver(np.random.default_rng(seed), workers, executor, budget)
+    with bar(progress) as shown:
+        aside = replace(solver, rng=np.random.default_rng([seed, 1]))
+        solve = partial(aside.solve, rtol=ROUGH, seconds=min(LOSS_SECONDS, budget / 10))
+        lost = loss_doubt(network, solve, aside.rng)
+        sizing = _Search(network, event, target, solver, _slope(network, event)).run(shown)
+    if lost is not None:
+        sizing = replace(sizing, warnings=(lost, *sizing.warnings))
+    for text in dict.fromkeys([*sizing.warnings, *sizing.result.warnings, *sizing.below.warnings]):
+        warnings.warn(text, AccuracyWarning, stacklevel=2)
+    return sizing
 
-    def clear(level: int) -> bool:
-        result = results[level]
-        return not isinstance(result, Estimate) or (
-            abs(result.log - goal) >= MARGIN * result.relative_error and not result.warnings
+
+@dataclass(frozen=True)
+class _Solver:
+    """Finds one probability after another, each by the cheapest means, on one budget."""
+
+    rng: np.random.Generator
+    workers: int | None
+    executor: Executor | None
+    budget: float
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.budget - (time.monotonic() - self.began)
+
+    def can_afford(self, network: Network, event: Event) -> bool:
+        """Whether time is left, and enough for the exact solve if there is no other way."""
+        if has_default(network, event):
+            return self.seconds_left > 0
+        seconds = cost(network, event)
+        return self.seconds_left > (seconds if seconds < math.inf else 0)
+
+    def solve(self, network: Network, event: Event, rtol: float, seconds: float) -> Result:
+        if (answer := settled(network, event)) is not None:
+            return answer
+        needed = cost(network, event)
+        cheap = needed <= min(CHEAP_SECONDS, seconds)
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            if cheap or (needed < math.inf and not has_default(network, event)):
+                return exact(network, event)
+            found = simulate(
+                network,
+                event,
+                rtol=rtol,
+                max_seconds=seconds,
+                rng=self.rng,
+                workers=self.workers,
+                executor=self.executor,
+                progress=False,
+            )
+        # The aim was ours, not the user's, and the error that was reached is stated anyway.
+        kept = tuple(doubt for doubt in found.warnings if not _short_of_aim(doubt))
+        if kept == found.warnings:
+            return found
+        return replace(found, warnings=kept, note="the clock stopped it")
+
+
+def _short_of_aim(doubt: str) -> bool:
+    if isinstance(doubt, Doubt):
+        return doubt.kind is Kind.SHORT_OF_AIM
+    return "short of rtol" in doubt
+
+
+@dataclass
+class _Search:
+    """Narrows the levels down to two neighbours, and then tells each apart from the target.
+
+    Attributes
+    ----------
+    slope
+        The fall of log p for each further job, until two results give a better one.
+    results, aims
+        For each level that was tried, its probability and the relative error that was asked for.
+    """
+
+    network: Network
+    event: Callable[[int], Event]
+    target: float
+    solver: _Solver
+    slope: float
+    results: dict[int, Result] = field(default_factory=dict)
+    aims: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def goal(self) -> float:
+        return math.log(self.target)
+
+    def run(self, shown: Progress) -> Sizing:
+        level = min(max(math.ceil(-self.goal / self.slope), 2), HIGHEST)
+        for _ in range(MOST_TRIES):
+            spent = 1 - self.solver.seconds_left / self.solver.budget
+            shown.show(spent, f"of at most {self.solver.budget:g} s, trying level {level:,}")
+            if not self.try_level(level):
+                return self.best_so_far(level)
+            fails, meets = self.bracket()
+            if fails == HIGHEST:
+                break
+            if meets - fails > 1:
+                level = min(max(self.guess(level), fails + 1), meets - 1)
+            elif close := [n for n in (meets, fails) if self.needs_more_runs(n)]:
+                level = close[0]
+            elif self.is_clear(meets) and self.is_clear(fails):
+                return self.answer(meets, decided=True)
+            elif self.was_stopped(meets) or self.was_stopped(fails):
+                return self.best_so_far(meets)
+            else:
+                return self.answer(meets, decided=False)
+        raise ValueError(
+            f"No level was found that meets target={self.target:g}; at {level} the result is "
+            f"{self.results.get(level, 'unknown')}. Check that the event's probability falls as "
+            "its level rises."
         )
 
-    level = min(max(math.ceil(-goal / slope), 2), HIGHEST)
-    for _ in range(MOST_TRIES):
-        aims[level] = max(aims[level] / 4, FINEST) if level in aims else rough
-        results[level] = _probability(network, event(level), aims[level], generator)
-        meets = min((n for n in results if results[n].log <= goal), default=HIGHEST + 1)
-        fails = max((n for n in results if n < meets), default=-1)
-        if fails == HIGHEST:
-            break
-        if meets - fails > 1:
-            level = min(max(_guess(results, level, goal, slope), fails + 1), meets - 1)
-            continue
-        close = [n for n in (meets, fails) if not clear(n)]
-        # More runs cannot help a result that has already used up its budget.
-        close = [n for n in close if getattr(results[n], "relative_error", 0) <= aims[n] > FINEST]
-        if not close:
-            for text in {*results[meets].warnings, *results[fails].warnings}:
-                warnings.warn(text, AccuracyWarning, stacklevel=2)
-            decided = clear(meets) and clear(fails)
-            return Sizing(meets, target, results[meets], results[fails], decided)
-        level = close[0]
-    raise ValueError(
-        f"No level was found that meets target={target:g}; at {level} the result is "
-        f"{results[level]}. Check that the event's probability falls as its level rises."
-    )
+    def try_level(self, level: int) -> bool:
+        """Find the probability at a level, or a finer one. Return False if the budget ended."""
+        event = self.event(level)
+        if not self.solver.can_afford(self.network, event):
+            return False
+        aim = min(max(self.slope / 4, 0.01), ROUGH)  # a quarter of the step between two levels
+        if level in self.aims:
+            aim = max(self.aims[level] / 4, FINEST)
+        # Half of what is left is kept for the next level, until that would be too little to use.
+        left = max(self.solver.seconds_left, 1e-3)
+        seconds = min(max(left / 2, self.solver.budget / 8), left)
+        found = self.solver.solve(self.network, event, aim, seconds)
+        if _error(found) == math.inf and self.solver.seconds_left <= 0:
+            return False
+        self.aims[level] = aim
+        if level not in self.results or _error(found) < _error(self.results[level]):
+            self.results[level] = found
+        return True
+
+    def bracket(self) -> tuple[int, int]:
+        """Return the lowest level that meets the target, after the highest below it that fails."""
+        meeting = [n for n, result in self.results.items() if result.log <= self.goal]
+        meets = min(meeting, default=HIGHEST + 1)
+        return max((n for n in self.results if n < meets), default=-1), meets
+
+    def is_clear(self, level: int) -> bool:
+        """Whether it is certain on which side of the target a level lies."""
+        result = self.results[level]
+        return abs(result.log - self.goal) >= MARGIN * _error(result) and not result.warnings
+
+    def was_stopped(self, level: int) -> bool:
+        """Whether a level is unclear, and the clock stopped its simulation short of the aim."""
+        return not self.is_clear(level) and _error(self.results[level]) > self.aims[level]
+
+    def needs_more_runs(self, level: int) -> bool:
+        """Whether they would help. They cannot if the last simulation used up its time."""
+        if self.is_clear(level) or self.was_stopped(level):
+            return False
+        return _error(self.results[level]) > 0 and self.aims[level] > FINEST
+
+    def slope_at(self, level: int) -> float:
+        """Return the slope of log p from a level to the nearest that differs enough from it."""
+        log = self.results[level].log
+        far = [n for n, other in self.results.items() if 0.5 < abs(other.log - log) < math.inf]
+        if not far:
+            return self.slope
+        other = min(far, key=lambda n: abs(n - level))
+        return abs((self.results[other].log - log) / (other - level))
+
+    def guess(self, level: int) -> int:
+        """Return where the line through a level's result meets the target."""
+        log = self.results[level].log
+        if log == -math.inf:
+            return level // 2
+        step = math.ceil((log - self.goal) / self.slope_at(level))
+        return level + (max(step, level // 2) if log > -0.01 else min(step, 4 * level))
+
+    def result_at(self, level: int) -> Result:
+        """Return the result at a level, or else an extrapolation from the nearest."""
+        if level in self.results:
+            return self.results[level]
+        known = [n for n, result in self.results.items() if result.log > -math.inf]
+        if not known:
+            return Probability(-self.slope * level, "extrapolated from the decay rate alone")
+        near = min(known, key=lambda n: abs(n - level))
+        log = self.results[near].log - self.slope_at(near) * (level - near)
+        return Probability(min(log, 0.0), f"extrapolated from level {near}")
+
+    def answer(self, level: int, *doubts: Doubt, decided: bool) -> Sizing:
+        below = self.result_at(level - 1)
+        return Sizing(level, self.target, self.result_at(level), below, decided, doubts)
+
+    def best_so_far(self, next_level: int) -> Sizing:
+        """Return the lowest level that was seen to meet the target, or else the next to try."""
+        fails, meets = self.bracket()
+        if meets > HIGHEST or _error(self.results[meets]) == math.inf:
+            level = max(next_level, fails + 1)
+            state = f"No level was seen to meet the target, so {level} is only a guess"
+        elif meets - fails > 1:
+            level = meets
+            state = f"A level below {level} may meet the target too"
+        else:
+            level = meets
+            state = f"Level {level} or {level - 1} is still too close to call"
+        text = (
+            f"The budget of {self.solver.budget:g} seconds was not enough (max_seconds sets it). "
+            f"{state}."
+        )
+        return self.answer(level, Doubt(Kind.SHORT_OF_AIM, text), decided=False)
+
+
+def _error(result: Result) -> float:
+    return result.relative_error if isinstance(result, Estimate) else 0.0
 
 
 def _slope(network: Network, event: Callable[[int], Event]) -> float:
@@ -154,29 +376,3 @@ def _slope(network: Network, event: Callable[[int], Event]) -> float:
     except ValueError:
         rate = decay_rate(Network(network.arrival, network.services), TotalOverflow(10**4))
     return rate if 0 < rate < math.inf else 5.0
-
-
-def _guess(results: dict[int, Result], level: int, goal: float, slope: float) -> int:
-    """Return where the line through the latest result meets the goal."""
-    log = results[level].log
-    if log == -math.inf:
-        return level // 2
-    far = [n for n in results if 0.5 < abs(results[n].log - log) < math.inf]
-    if far:
-        other = min(far, key=lambda n: abs(n - level))
-        slope = abs((results[other].log - log) / (other - level))
-    step = math.ceil((log - goal) / slope)
-    return level + (max(step, level // 2) if log > -0.01 else min(step, 4 * level))
-
-
-def _probability(network: Network, event: Event, rtol: float, rng: np.random.Generator) -> Result:
-    if (answer := settled(network, event)) is not None:
-        return answer
-    seconds = cost(network, event)
-    if seconds <= CHEAP_SECONDS or (seconds < math.inf and not has_default(network, event)):
-        return exact(network, event)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        found = simulate(network, event, rtol=rtol, max_seconds=SECONDS, rng=rng, progress=False)
-    # The aim was ours, not the user's, and the error that was reached is stated anyway.
-    return replace(found, warnings=tuple(w for w in found.warnings if "short of rtol" not in w))

@@ -1,13 +1,18 @@
 """`size_buffer`, against closed forms and exact solves."""
 
 import math
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tandem import (
+    AccuracyWarning,
     Deterministic,
     Erlang,
     Estimate,
+    Exponential,
     LastOverflow,
     LastTail,
     Network,
@@ -15,9 +20,11 @@ from tandem import (
     TotalTail,
     Uniform,
     exact,
+    simulate,
     size_buffer,
     sizing,
 )
+from tandem.results import Kind
 
 LINE = Network.jackson(1, [2, 3])
 PHASES = Network(Erlang(k=2, rate=2), [Erlang(k=2, rate=3), Erlang(k=3, rate=4)])
@@ -73,10 +80,11 @@ def test_simulation_visits_few_levels(simulated_levels):
 
 def test_a_spent_budget_does_not_spoil_a_clear_answer(simulated_levels, monkeypatch):
     monkeypatch.setattr(sizing, "ROUGH", 1e-6)
-    monkeypatch.setattr(sizing, "SECONDS", 1.0)
+    simulate(PHASES, TotalOverflow(9), rtol=0.1, rng=1)  # compile outside the budget
     target = math.sqrt(math.prod(exact(PHASES, TotalOverflow(n)).value for n in (9, 10)))
-    answer = size_buffer(PHASES, target, rng=1)
+    answer = size_buffer(PHASES, target, rng=1, max_seconds=4)
     assert (answer.level, answer.decided) == (10, True) and answer.result.relative_error > 1e-6
+    assert "clock" in answer.result.note and not answer.warnings
 
 
 def test_too_close_to_call(simulated_levels):
@@ -92,3 +100,93 @@ def test_too_close_to_call(simulated_levels):
 def test_bad_input(target, event, message):
     with pytest.raises((ValueError, TypeError), match=message):
         size_buffer(LINE, target, event)
+
+
+@pytest.mark.parametrize(
+    "options", [{"max_seconds": 0}, {"max_seconds": "1"}, {"workers": 0}, {"executor": 4}], ids=str
+)
+def test_bad_options_are_named_even_if_nothing_is_simulated(options):
+    with pytest.raises((ValueError, TypeError), match=next(iter(options))):
+        size_buffer(LINE, 1e-3, **options)
+
+
+def sized_with_loss(line):
+    with pytest.warns(AccuracyWarning, match="at the first node"):
+        answer = size_buffer(line, 1e-9, rng=1)
+    (doubt,) = answer.warnings
+    assert doubt.kind is Kind.JOBS_LOST and doubt in repr(answer) and doubt in answer._repr_html_()
+    return answer, doubt
+
+
+def test_jobs_lost_at_the_first_node_are_reported():
+    answer, doubt = sized_with_loss(Network.jackson(1, [2, 4], 5))
+    assert answer.level == 16 and "1 job in 63 is lost (closed form)" in doubt
+    assert "lost at the first node aside" in repr(answer).splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("arrival", "service", "capacity", "one_in", "method"),
+    [
+        # Erlang's loss formula, ρ/(1 + ρ), holds for any service.
+        (Exponential(rate=1), Erlang(k=2, mean=0.5), 1, 3, "exact"),
+        (Exponential(rate=1), Uniform(0, 0.5), 1, 5, "simulated"),
+        # Each arrival leaves the server busy, and the next is lost if it still is.
+        (Deterministic(1), Exponential(rate=2), 1, math.exp(2), "plain simulation"),
+        (Deterministic(1), Exponential(rate=20), 1, math.exp(20), "simulated"),
+    ],
+)
+def test_the_share_that_is_lost(arrival, service, capacity, one_in, method):
+    doubt = sized_with_loss(Network(arrival, [service], capacity))[1]
+    found, error = re.search(rf" in (\S+) .*\({method}(?:, ± (\S+)%)?\)", doubt).groups("0")
+    rounding = 0.005 if one_in < 1e6 else 0.05  # to three digits, or to two
+    assert float(found) == pytest.approx(one_in, rel=4 * float(error) / 100 + rounding)
+    assert ("busy cycle" in doubt) == (one_in > 1e6)
+
+
+def test_a_capacity_that_is_never_reached_loses_nothing(recwarn):
+    line = Network(Deterministic(1), [Uniform(0, 0.9)], 1)
+    assert not size_buffer(line, 1e-9).warnings and not recwarn.list
+
+
+@pytest.fixture
+def slow_solves(monkeypatch):
+    """Make each exact solve take ten seconds, on a clock that nothing else moves."""
+    solved = []
+    monkeypatch.setattr(sizing, "exact", lambda *question: solved.append(1) or exact(*question))
+    left = property(lambda solver: solver.budget - 10 * len(solved))
+    monkeypatch.setattr(sizing._Solver, "seconds_left", left)
+    return solved
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [(TotalOverflow, "only a guess"), (lambda n: TotalOverflow(n + 5), "may meet the target too")],
+)
+def test_when_the_budget_ends_the_best_level_so_far_comes_back(slow_solves, event, words):
+    with pytest.warns(AccuracyWarning, match=f"budget of 5 seconds.*{words}"):
+        answer = size_buffer(LINE, 1e-9, event, max_seconds=5)
+    assert len(slow_solves) == 1 and not answer.decided and "best so far" in repr(answer)
+    assert answer.warnings[0].kind is Kind.SHORT_OF_AIM and "extrapolated" in repr(answer)
+    assert exact(LINE, event(answer.level)).value <= 1e-9
+    for level, result in (answer.level, answer.result), (answer.level - 1, answer.below):
+        assert result.value == pytest.approx(exact(LINE, event(level)).value, rel=0.01)
+
+
+def test_the_budget_is_for_the_whole_call(simulated_levels, monkeypatch):
+    monkeypatch.setattr(sizing, "FINEST", 1e-9)
+    target = exact(PHASES, TotalOverflow(20)).value
+    simulate(PHASES, TotalOverflow(9), rtol=0.1, rng=1)  # compile outside the budget
+    began = time.monotonic()
+    with pytest.warns(AccuracyWarning, match="max_seconds"):
+        answer = size_buffer(PHASES, target, rng=1, max_seconds=2)
+    assert time.monotonic() - began < 10  # left alone, it would take the default minute
+    assert answer.level in (20, 21) and not answer.decided
+
+
+def test_workers_and_executors_change_nothing_and_progress_is_shown(simulated_levels, capsys):
+    target = math.sqrt(math.prod(exact(PHASES, TotalOverflow(n)).value for n in (9, 10)))
+    alone = size_buffer(PHASES, target, rng=1, workers=1, progress=False)
+    assert capsys.readouterr().err == ""
+    with ThreadPoolExecutor(2) as pool:
+        assert size_buffer(PHASES, target, rng=1, executor=pool, progress=True) == alone
+        assert pool._threads and "%|" in capsys.readouterr().err
