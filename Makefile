@@ -54,6 +54,12 @@ _build/html/index.html:
 	$(MAKE) render
 
 $(READY): requirements.txt pyproject.toml
+	@python="$(PYTHON)"; if test -x $(BIN)/pip; then python=$(BIN)/python; fi; \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	  found=$$($$python --version 2>&1) || found="not a Python that runs"; \
+	  echo "tandem needs Python 3.11 or later, but $$python is $$found."; \
+	  echo "Install a newer one, remove any .venv, and run: make PYTHON=/path/to/python"; \
+	  exit 1; } >&2
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --disable-pip-version-check --quiet --requirement requirements.txt
 	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps --no-build-isolation --editable .

@@ -22,7 +22,12 @@ def test_bad_input():
 
 
 def test_each_scheme_has_a_colour_of_its_own():
-    assert set(plots.COLORS) - {"exact", "printed", "closed_form"} <= set(schemes.__all__)
+    exported = [getattr(schemes, name) for name in schemes.__all__]
+    classes = [x for x in exported if isinstance(x, type) and issubclass(x, schemes.Scheme)]
+    usable = {
+        x.__name__ for x in classes if not any(y is not x and issubclass(y, x) for y in classes)
+    }
+    assert set(plots.COLORS) == usable | {"exact", "printed", "closed_form"}
     assert len(set(plots.COLORS.values())) == len(plots.COLORS)
 
 
