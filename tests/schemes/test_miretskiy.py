@@ -15,7 +15,8 @@ SECOND, FIRST = Network.jackson(0.1, [0.55, 0.35]), Network.jackson(0.1, [0.35, 
 EQUAL = Network.jackson(0.2, [0.4, 0.4])
 REPORT = {"epsilon": 0.05, "delta": -0.05 * math.log(0.05), "repaired": False}
 INTERIORS = ["optimal", "triangles", "two-domain", "interpolated", "path"]
-MODEST = 1000  # a relative error of 1% then takes at most 10^7 runs
+MODEST = 200  # a relative error of 1% then takes at most two million runs
+HELD_ON_THE_AXIS = Network.jackson(1, [2, 50]), LastOverflow(2, start=(0, 1))
 STATES = np.indices((90, 20)).reshape(2, -1).T
 orders = pytest.mark.parametrize(
     "network", [SECOND, FIRST, EQUAL], ids=["second", "first", "equal"]
@@ -125,6 +126,34 @@ def test_a_run_that_waits_for_its_first_job_may_fill_the_first_queue():
     assert Miretskiy().rates(*extreme, np.array([(1, 0)])).min() > 0
 
 
+def check_default_variance(network, event):
+    """Check that the defaults lose no more to leaks than the proof of Theorem 5.7 has to spare.
+
+    But for its leaks, a run that hits has a weight below exp(-n W(y)/2), so that the second moment
+    is below that times p. The defaults are meant to keep the leaks from undoing this.
+    """
+    epsilon, delta = Miretskiy().parameters(network, event)
+    y = np.array(event.start_in(network)) / event.level
+    height = theory.pieces(network.rates, y, delta, repaired=True).smoothed(epsilon)[0]
+    variance = relative_variance(network, event, Miretskiy())
+    log_bound = -event.level * height / 2 - tandem.exact(network, event).log
+    assert math.log1p(variance) < log_bound, (network, event)
+    assert variance < MODEST or (network, event) == HELD_ON_THE_AXIS, (network, event)
+
+
+def test_the_one_larger_variance_is_the_price_of_guarding_the_axis():
+    """Behind a slow first server the guard is strong, and at level 2 it reaches every state.
+
+    The runs are then nearly plain ones. So the variance is below that of plain simulation, and it
+    falls when the guard is weakened. At a higher level the states away from the axis are free.
+    """
+    network, event = HELD_ON_THE_AXIS
+    epsilon, (axis, origin) = Miretskiy().parameters(network, event)
+    halved = Miretskiy(delta=(axis - epsilon * math.log(2), origin))
+    variances = [relative_variance(network, event, x) for x in (halved, Miretskiy())]
+    assert variances[0] < variances[1] < 1 / tandem.exact(network, event).value - 1
+
+
 @pytest.mark.parametrize(
     "loads",
     [
@@ -141,7 +170,7 @@ def test_a_run_that_waits_for_its_first_job_may_fill_the_first_queue():
 def test_the_defaults_give_modest_variance_on_a_grid(loads):
     network = Network.jackson(1, [1 / load for load in loads])
     for n, start in [(2, (0, 1)), (2, (30, 0)), (24, (1, 0)), (24, (0, 12)), (24, (40, 0))]:
-        assert relative_variance(network, LastOverflow(n, start=start), Miretskiy()) < MODEST
+        check_default_variance(network, LastOverflow(n, start=start))
 
 
 def test_the_defaults_give_modest_variance_on_random_problems():
@@ -149,7 +178,7 @@ def test_the_defaults_give_modest_variance_on_random_problems():
     for _ in range(25):
         network, n = Network.jackson(1, 1 / rng.uniform(0.02, 0.95, 2)), int(2 * 20 ** rng.random())
         event = LastOverflow(n, start=(rng.integers(rng.choice([3, 3 * n])), rng.integers(n)))
-        assert relative_variance(network, event, Miretskiy()) < MODEST, (network, event)
+        check_default_variance(network, event)
 
 
 def test_the_stored_sweep_is_not_stale():

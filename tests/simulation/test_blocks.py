@@ -60,12 +60,51 @@ def test_the_estimate_is_the_same(executor, network, event, scheme, rule):
     assert remote == simulate(network, event, scheme, rng=1, **rule)
 
 
-def test_plans_travel_about_once_a_worker(executor):
-    # Now and then the scheduler hands a plan to the wrong worker, so take the best of three.
-    tries = [Watched(executor) for _ in range(3)]
-    for watched in tries:
-        simulate(LINE, EVENT, runs=10**6, rng=1, executor=watched)
-    assert min(watched.plans for watched in tries) <= 4 and tries[0].tasks > 50
+class Routed(Executor):
+    """Two processes behind a scheduler with no chance in it, which finishes each task at once.
+
+    A real scheduler may hand a plan to the worker that has it already. This one does so on purpose:
+    the first ``to_first`` plans all go to one worker. Other tasks take turns.
+    """
+
+    def __init__(self, pools, to_first):
+        self.pools = pools
+        self.to_first = to_first
+        self.plans = 0
+        self.others = 0
+
+    def submit(self, function, *arguments):
+        if any(isinstance(argument, Plan) for argument in arguments):
+            self.plans += 1
+            pool = self.pools[self.plans > self.to_first]
+        else:
+            self.others += 1
+            pool = self.pools[self.others % 2]
+        future = pool.submit(function, *arguments)
+        future.result()
+        return future
+
+
+@pytest.fixture(scope="module")
+def pools():
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as first, ProcessPoolExecutor(1, spawn) as second:
+        yield first, second
+
+
+@pytest.mark.parametrize(("to_first", "plans"), [(1, 2), (2, 2 + 1), (3, 2 + 1 + 2)])
+def test_a_plan_travels_once_a_worker_and_again_only_after_a_miss(pools, to_first, plans):
+    """Two copies go out at first. While a worker still lacks one, 1, 2, 3, ... more follow."""
+    routed = Routed(pools, to_first)
+    simulate(LINE, EVENT, runs=10**6, rng=1, workers=2, executor=routed)
+    assert routed.plans == plans and routed.others > 10 * plans
+
+
+def test_no_plan_travels_to_a_thread():
+    with ThreadPoolExecutor(3) as threads:
+        watched = Watched(threads)
+        simulate(LINE, EVENT, runs=10**5, rng=1, executor=watched)
+    assert watched.plans == 0 < watched.tasks
 
 
 def test_a_killed_worker_changes_nothing(client):
