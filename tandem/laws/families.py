@@ -1,4 +1,4 @@
-"""The SciPy laws that are exactly one of our mixtures: gamma, uniform, and tables of values.
+"""The SciPy laws that are exactly one of our mixtures: gamma, uniform, histograms and tables.
 
 A family is recognised by its type, never by its name, which anyone can set. A gamma law in another
 guise, such as ``weibull_min(1)`` or ``2 * make_distribution(gamma)(a=3) + 1``, is recognised by
@@ -47,6 +47,12 @@ def exact_law(law: Any, text: str) -> Law | None:
         return _gamma(shapes[0] / 2, 1 / scale / 2, low, text)
     if isinstance(law.dist, stats.rv_discrete) and hasattr(law.dist, "xk"):
         return Law(atoms(law.dist.xk + loc, law.dist.pk), text)
+    if type(law.dist) is stats.rv_histogram and hasattr(law.dist, "_hbins"):
+        own = np.asarray(law.dist._hbins, dtype=float)  # SciPy has no public name for the edges
+        weights = np.diff(own) * law.dist.pdf((own[:-1] + own[1:]) / 2)
+        edges = loc + scale * own
+        used = weights > 0
+        return Law(BoundedMixture(weights[used], edges[:-1][used], edges[1:][used]), text)
     return None
 
 

@@ -1,8 +1,8 @@
 """``scipy.stats`` laws, as mixtures.
 
-Gamma and uniform laws, mixtures of gamma laws and tables of values carry over exactly. Any other
-law with a light tail becomes a `Tabulated` law: its atoms, or a histogram of under 5,000 uniform
-pieces, out to where less than 1e-295 of either tail is left.
+Gamma and uniform laws, mixtures of gamma laws, histograms and tables of values carry over exactly.
+Any other law with a light tail becomes a `Tabulated` law: its atoms, or a histogram of under 5,000
+uniform pieces, out to where less than 1e-295 of either tail is left.
 
 Against closed forms, a histogram's mean is right to 1e-7 and its Λ(θ) to 1e-5, both relative, at
 every tilt under which less than 1e-6 of the law is left out. That is all negative tilts in

@@ -114,7 +114,13 @@ def _integrate(source: Source, lows: Floats, highs: Floats) -> tuple[Cells, Floa
         means=lows + widths * (heights @ (_BOOLE * _POINTS)) / masses,
         variations=np.abs(np.diff(falls)).sum(axis=1),
     )
-    return cells, np.abs(heights @ _SIMPSON_GAP) / masses
+    errors = np.abs(heights @ _SIMPSON_GAP) / masses
+    if source.trusts_cdf:
+        known = source.cdf(highs) - source.cdf(lows)
+        spiked = known > 1.01 * np.exp(cells.log_masses) + _NEGLIGIBLE  # between the five points
+        cells.log_masses[spiked] = np.log(known[spiked])
+        errors[spiked] = 1.0
+    return cells, errors
 
 
 def _too_coarse(source: Source, cells: Cells, errors: Floats) -> Booleans:

@@ -35,6 +35,8 @@ class Source:
         SciPy gives no number.
     cdf
         The distribution function. It may be slow, and is no use in the far tail.
+    trusts_cdf
+        Whether that is a formula on a bounded support, and so good for finding narrow spikes.
     landmarks
         Sorted times near which there is mass: quantiles, of each part if the law is a mixture.
     """
@@ -44,6 +46,7 @@ class Source:
     discrete: bool
     log_density: Function
     cdf: Function
+    trusts_cdf: bool
     landmarks: Floats
 
     @property
@@ -113,8 +116,22 @@ def read(law: Any) -> Source:
         discrete = hasattr(law.dist, "pmf")
         landmarks = _quantiles(law.ppf, low, high)
         log_density = _log_pmf(law, low) if discrete else _log_pdf(law, np.ptp(landmarks))
-    cleaned = _cleaned(log_density)
-    return Source(low, high, discrete, cleaned, _elementwise(law.cdf), np.sort(landmarks))
+    return Source(
+        low=low,
+        high=high,
+        discrete=discrete,
+        log_density=_cleaned(log_density),
+        cdf=_elementwise(law.cdf),
+        trusts_cdf=high < math.inf and is_frozen(law) and _defines(law, "_cdf"),
+        landmarks=np.sort(landmarks),
+    )
+
+
+def _defines(frozen: Any, method: str) -> bool:
+    """Whether the law's class has a formula of its own in place of SciPy's generic method."""
+    from scipy.stats import rv_continuous
+
+    return getattr(type(frozen.dist), method) is not getattr(rv_continuous, method)
 
 
 def _quantiles(inverse: Function, low: float, high: float) -> Floats:
@@ -133,15 +150,10 @@ def _log_pmf(frozen: Any, low: float) -> Function:
 
 def _log_pdf(frozen: Any, spread: float) -> Function:
     """Return the law's own log density, or else that of differences of its ``cdf`` and ``sf``."""
-    from scipy.stats import rv_continuous
-
-    def defines(method: str) -> bool:
-        return getattr(type(frozen.dist), method) is not getattr(rv_continuous, method)
-
-    if defines("_pdf") or defines("_logpdf"):
+    if _defines(frozen, "_pdf") or _defines(frozen, "_logpdf"):
         return frozen.logpdf
     low, high = frozen.support()
-    if high == math.inf and not defines("_sf"):
+    if high == math.inf and not _defines(frozen, "_sf"):
         raise Unusable(
             "has only a distribution function, and that says nothing of a tail below 1e-16. "
             "Give its class a _pdf or a _logpdf."

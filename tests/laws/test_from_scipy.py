@@ -211,3 +211,13 @@ def test_any_light_tailed_law_keeps_its_moments(given, mean, variance):
     assert law.mean == pytest.approx(mean, rel=1e-7, abs=0)
     assert law.variance == pytest.approx(variance, rel=1e-5, abs=0)
     assert len(np.unique(law.mixture.weights)) < 5000
+
+
+@pytest.mark.parametrize("kind", [stats.rv_histogram, type("spiky", (stats.rv_histogram,), {})])
+def test_lone_narrow_bins_are_not_missed(kind):
+    times = np.r_[np.random.default_rng(1).gamma(2, size=10**6), 61.7, 100]
+    given = kind(np.histogram(times, 20_000), density=False)(loc=1, scale=2)
+    law = as_law(given)
+    assert law.mean == pytest.approx(given.mean(), rel=1e-7)
+    weights, lows, highs = law.mixture
+    assert weights[(lows > 120) & (highs < 130)].sum() == pytest.approx(1 / len(times), rel=1e-3)
