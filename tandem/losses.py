@@ -72,7 +72,8 @@ def _how_many(node: Network, capacity: int, solve: Solver, rng: np.random.Genera
 
 def _lost_shares(node: Network, capacity: int, rng: np.random.Generator) -> Floats:
     """Return the share of the arrivals that is lost, in each of some batches of a plain run."""
-    tolerance = tie_tolerance(node)
+    can_tie = all(law.has_atom(law.low) for law in node.laws)
+    tolerance = tie_tolerance(node) if can_tie else 0.0
     departures: deque[float] = deque()
     now = 0.0
     lost = np.zeros(_BATCHES)

@@ -212,16 +212,11 @@ class _Solver:
                 progress=False,
             )
         # The aim was ours, not the user's, and the error that was reached is stated anyway.
-        kept = tuple(doubt for doubt in found.warnings if not _short_of_aim(doubt))
-        if kept == found.warnings:
+        ours = [x for x in found.warnings if isinstance(x, Doubt) and x.kind is Kind.SHORT_OF_AIM]
+        if not ours:
             return found
+        kept = tuple(doubt for doubt in found.warnings if doubt not in ours)
         return replace(found, warnings=kept, note="the clock stopped it")
-
-
-def _short_of_aim(doubt: str) -> bool:
-    if isinstance(doubt, Doubt):
-        return doubt.kind is Kind.SHORT_OF_AIM
-    return "short of rtol" in doubt
 
 
 @dataclass

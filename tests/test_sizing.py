@@ -5,7 +5,9 @@ import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+from scipy import stats
 
 from tandem import (
     AccuracyWarning,
@@ -13,6 +15,7 @@ from tandem import (
     Erlang,
     Estimate,
     Exponential,
+    Gamma,
     LastOverflow,
     LastTail,
     Network,
@@ -20,6 +23,7 @@ from tandem import (
     TotalTail,
     Uniform,
     exact,
+    losses,
     simulate,
     size_buffer,
     sizing,
@@ -190,3 +194,12 @@ def test_workers_and_executors_change_nothing_and_progress_is_shown(simulated_le
     with ThreadPoolExecutor(2) as pool:
         assert size_buffer(PHASES, target, rng=1, executor=pool, progress=True) == alone
         assert pool._threads and "%|" in capsys.readouterr().err
+
+
+def test_times_that_are_only_tiny_do_not_tie():
+    gaps, services = Gamma(shape=0.05, mean=1), Gamma(shape=0.05, mean=0.5)
+    shares = losses._lost_shares(Network(gaps, [services], 1), 1, np.random.default_rng(1))
+    # An admitted job turns away the arrivals in its service; k gaps add up to a gamma time.
+    turned_away = stats.beta.cdf(1 / 3, 0.05 * np.arange(1, 2000), 0.05).sum()
+    error = shares.std(ddof=1) / math.sqrt(len(shares))
+    assert shares.mean() == pytest.approx(turned_away / (1 + turned_away), abs=4 * error)
