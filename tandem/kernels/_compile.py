@@ -5,7 +5,7 @@ through any kernel.
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ SMALLEST_BUDGET = 2**14
 
 # Reference counting is off, since it would cost more than the simulation itself. So compiled code
 # cannot make arrays: its caller passes them in.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 
 
 def _source_digest() -> str:
@@ -74,11 +74,6 @@ for _rule in (
     dynamics.has_overflowed,
 ):
     inline(_rule)
-
-
-def per_node(values: Sequence[int]) -> Any:
-    """Return one integer a node, in the form from which a kernel learns the number of nodes."""
-    return tuple(map(int, values)) if len(values) == 2 else np.array(values, dtype=np.int64)
 
 
 def is_set(flag: Flag) -> bool:

@@ -57,10 +57,16 @@ TERM = np.dtype(
     ],
     align=True,
 )
-FAMILY = np.dtype([("first", np.int64), ("last", np.int64)])  # its bounds, in the order of the tilt
+FAMILY = np.dtype(
+    [
+        ("first", np.int64),  # the family's bounds, in the order of their tilts
+        ("last", np.int64),
+        ("jobs_below", np.int64),  # they hold while s is below this,
+        ("past_first_below", np.int64),  # and s - x_1 below this
+    ]
+)
 WEIGHED = np.dtype(  # a term, as of the last checkpoint
     [
-        ("family", np.int64),
         ("bound", np.uint64),
         ("log_value", float),
         ("chance", float),
@@ -107,7 +113,6 @@ class Mixture(NamedTuple):
     def blank(cls, guide: Guide) -> "Mixture":
         """Return a mixture whose searches start from no tilt."""
         weighed = records(len(guide.terms), WEIGHED)
-        weighed.family = guide.terms.first_family
         return cls(weighed, guide.families.first.copy(), records(len(guide.true_rows), ACCOUNT))
 
 
@@ -160,25 +165,24 @@ def least_in_family(
 def weigh_term(guide: Guide, mixture: Mixture, number: int, passed: Integers) -> float:
     """Find a term's least bound, and return its logarithm.
 
-    Only the families next to the last winner are tried, unless that one had no tilt. Then it had
-    no slope to follow either, and all are tried.
+    From family to family the least falls and then rises, so the search ends once it clearly rises.
     """
     term = guide.terms[uint64(number)]
-    weighed = mixture.weighed[uint64(number)]
     jobs = passed[0] - passed[uint64(term.node)]
     first_jobs = dynamics.queue(passed, 1)
-    low = term.first_family
-    high = term.last_family
-    if mixture.best[uint64(weighed.family)] > guide.families[uint64(weighed.family)].first:
-        low = max(low, weighed.family - 1)
-        high = min(high, weighed.family + 1)
-    least = np.inf
-    for family in range(low, high + 1):
+    untilted = guide.families[uint64(term.first_family)].first  # this bound always holds
+    mixture.weighed[uint64(number)].bound = untilted
+    least = guide.bounds[uint64(untilted)].log_size
+    for family in range(term.first_family, term.last_family + 1):
+        limits = guide.families[uint64(family)]
+        if jobs >= limits.jobs_below or jobs - first_jobs >= limits.past_first_below:
+            break
         value = least_in_family(guide, mixture, family, term.node, jobs, first_jobs)
         if value < least:
             least = value
-            weighed.family = family
-    weighed.bound = mixture.best[uint64(weighed.family)]
+            mixture.weighed[uint64(number)].bound = mixture.best[uint64(family)]
+        elif value > least + 0.5:
+            break
     return least
 
 

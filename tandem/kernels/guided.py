@@ -135,6 +135,8 @@ def _run(
                 choose_term(guide, mixture, stock.words)
                 outcome, made, time = stretch(setting, laws, stock, mixture.accounts, line, events)
                 steps += made
+                if learning:
+                    stages[uint64(highest)].steps += made
                 if outcome == EMPTY:
                     time += last_wait(setting, line)
                 if outcome != EMPTY or time > 0:

@@ -90,7 +90,7 @@ def _one_law(law: Law, tilts: Floats) -> Laws:
 
 
 def _cut(mixture: GammaMixture | BoundedMixture) -> Cells:
-    """Return a cell for each part of a mixture, unless it has so many atoms that they need groups."""
+    """Return a cell for each part of a mixture, unless its atoms are so many as to need groups."""
     if isinstance(mixture, GammaMixture):
         cells = records(len(mixture.weights), CELL)
         cells.low = mixture.shift

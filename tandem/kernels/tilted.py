@@ -26,7 +26,7 @@ DECAY = np.exp(-np.arange(12 * FINE) / FINE)
 class Pieces(NamedTuple):
     """Piece k has the share exp(offsets[k] + slopes[k] · s_k + Σ_i sharp_tilts[k, i] · r_i).
 
-    Here s_k counts the jobs at the first k + 1 nodes, and r_i is clock i, or 0 if it is not running.
+    Here s_k counts the jobs at the first k + 1 nodes, and r_i is clock i, or 0 if it is idle.
     ``rows[k, i]`` is where the laws hold piece k's tilt of law i. The rows of a law are evenly
     spaced in the tilt, so that averaging rows averages tilts.
     """

@@ -33,6 +33,7 @@ STAGE = np.dtype(
         ("log_centre", float),  # relative to the guide at the start
         ("log_sum", float),  # of L·h over the pilot's copies that reached the stage
         ("copies", float),  # their number
+        ("steps", float),  # that they made before they reached a higher one
     ]
 )
 SPLIT = np.dtype([("copies", np.int64), ("highest_stage", np.int64), ("log_weight", float)])
@@ -61,7 +62,7 @@ def new_stages(count: int) -> Records:
 
 @inline
 def stage_of(stages: Records, log_guide: float, log_origin: float) -> int:
-    """Return the stage for a value of the guide. Each spans a factor of e, or more if they are few."""
+    """Return the stage for a value of the guide. A stage spans a factor of at least e."""
     width = max(-log_origin / len(stages), 1.0)
     return int(min(max((log_guide - log_origin) / width, 0.0), len(stages) - 1.0))
 
@@ -109,7 +110,7 @@ def push(
 
 @inline
 def pop(stack: Stack, depth: int, line: Line) -> tuple[int, int, float]:
-    """Move the latest copy into ``line``. Return the new depth, its highest stage and log weight."""
+    """Move the latest copy into ``line``. Return the new depth, and its stage and log weight."""
     row = uint64(depth - 1)
     for law in range(len(line.clocks)):
         line.passed[law] = stack.passed[row, law]

@@ -17,10 +17,9 @@ the chance is at most
 *Term j* is the least of these over θ, and its θ is the tilt that makes its story likely. The W_i
 are taken to be independent, so this is a guess that errs on the high side, and not a theorem.
 
-**A finite first node** lets a job in only once the job K places ahead has left it. That is a second
-lower limit on the right-hand side, made of node 1's services, and so is any weighted mean of the
-two. With a share f for node 1, Λ_0(-θ) becomes Λ_0(-(1 - f)θ) + Λ_1(-fθ), and the least is taken
-over f too. Each f gives one *family* of bounds.
+**A finite first node** lets jobs in more slowly than they arrive. That changes only the right-hand
+side, whose Λ_0(-θ) becomes that of a *supply*; see `tandem.schemes.supply`. Each supply gives one
+*family* of bounds, and the term is the least of them all.
 
 **Stories with two legs** bound the first leg in the same way, and multiply by the value of the
 second. A finite first node can only fill up, and then hand over to node 2. And overflow can start
@@ -31,111 +30,159 @@ References
 The bounds are standard; Buijsrogge, de Boer and Scheinhardt (2019) derive the roots θ_i.
 """
 
-import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import expit
 
 from .._types import Floats
+from ..dynamics import UNLIMITED
 from ..laws import Law
-from ..network import Network
 from ..questions import Question
-from ..theory.buijsrogge import _crossing
+from .supply import Supply, limited_supplies
 
 __all__: list[str] = []
 
 #: The tilts in a family. Neighbours then differ by about a fifth, or near the family's limit in
 #: their distance from it, which leaves the least bound within a few percent of the true least.
 TILTS = 96
-#: The shares f of a finite first node: close together in the middle, and reaching almost to 1.
-FIRST_SHARES = np.append(0.0, expit(np.sinh(np.linspace(-2.1, 3.0, 16))))
 
 
-class Term(NamedTuple):
-    """One way to overflow, with a bound on its chance at each entry [family, tilt] of the arrays.
+class Family(NamedTuple):
+    """Bounds on the chance of one story, for rising tilts. The first has no tilt.
 
-    The bound is exp(log_size + per_job · s + per_first_job · x_1 + Σ t r), where s counts the jobs
-    up to ``node``, and the sum is over the three tilts t and the clocks r of their laws. The term
-    is 0 while s is.
+    Each is exp(log_size + per_job · s + per_first_job · x_1 + Σ t r), where s counts the jobs up to
+    the story's node, and the sum is over the three tilts t and the clocks r of their laws.
+
+    Attributes
+    ----------
+    divergence
+        How fast the story parts from the true laws: Kullback and Leibler's divergence for one job.
+    jobs_below, past_first_below
+        The bounds hold only while s, and s - x_1, are below these. After that the arrival, or the
+        departure from node 1, that they wait for has already happened.
     """
 
-    node: int
     log_size: Floats
     per_job: Floats
     per_first_job: Floats
     arrival_tilt: Floats
     first_tilt: Floats
     own_tilt: Floats
+    divergence: Floats
+    jobs_below: int = UNLIMITED
+    past_first_below: int = UNLIMITED
+
+
+class Term(NamedTuple):
+    """One story of overflow. Its value is its least bound, or 0 with no job up to its node."""
+
+    node: int
+    families: Sequence[Family]
     before_first_arrival: bool = True
     after_first_arrival: bool = True
 
 
 def overflow_terms(question: Question) -> list[Term]:
     """Return a term for each node: the overflow grows out of the job that it is serving now."""
-    network = question.network
-    nodes = range(1, network.nodes + 1)
-    if question.rules.capacity >= question.rules.level:
-        return _backlog_terms(question, nodes, np.zeros(1))
-    later = _backlog_terms(question, nodes[1:], FIRST_SHARES)
+    arrival, first = question.network.laws[:2]
+    nodes = range(1, question.network.nodes + 1)
+    supplies = [Supply(arrival, first)]
+    if not question.rules.fills_below_level:
+        return _backlog_terms(question, nodes, supplies)
+    supplies += limited_supplies(arrival, first, question.rules.capacity)
+    later = _backlog_terms(question, nodes[1:], supplies)
     return [_filling_term(question, later[0]), *later]
 
 
-def later_terms(question: Question, log_value: float) -> list[Term]:
-    """Return the terms for overflow that grows out of a job still to come, if that has this value.
+def later_terms(question: Question, first: Term, chances: float) -> list[Term]:
+    """Return the terms for overflow that grows out of a job still to come.
 
-    While the first node is busy, the cycle has at least its usual chance to go on, and the term is
-    a constant. A run that starts with that node idle must first last until an arrival, which on a
-    lightly loaded line is a rare event of its own.
+    Each of the ``chances`` is worth term 1, ``first``, for a job that finds the first node idle.
+    While that node is busy, the cycle has at least its usual chance to go on, and the term is a
+    constant. A run that starts with it idle must first last until an arrival, which on a lightly
+    loaded line is a rare event of its own.
     """
+    laws = question.network.laws
     nodes = question.network.nodes
-    zero = np.zeros((1, 1))
-    constant = Term(nodes, zero + log_value, zero, zero, zero, zero, zero)
+    (family,) = first.families
+    fresh = family.log_size + family.per_job
+    fresh += laws[0].log_mgf(family.arrival_tilt) + laws[1].log_mgf(family.own_tilt)
+    log_value = min(fresh.min() + math.log(chances), 0.0)
+    # Term 1 springs up with the next job, and then trails the constant by the log of the chances.
+    divergence = family.divergence[fresh.argmin()] / (1 + math.log1p(chances))
+    constant = constant_term(nodes, log_value, divergence)
     if question.start[0] > 0:
         return [constant]
     lasting = [_lasting_term(question, node, log_value) for node in range(2, nodes + 1)]
     return [constant._replace(before_first_arrival=False), *lasting]
 
 
-def log_fresh_value(network: Network, first: Term) -> float:
-    """Return the logarithm of term 1 for a job that has just come to an idle first node."""
-    clocks = network.arrival.log_mgf(first.arrival_tilt) + network.laws[1].log_mgf(first.own_tilt)
-    return float(np.min(first.log_size + first.per_job + clocks))
+def constant_term(nodes: int, log_value: float, divergence: float) -> Term:
+    """Return a term that is the same in every state, and so has no tilt."""
+    zero = np.zeros(1)
+    return Term(nodes, [Family(zero + log_value, zero, zero, zero, zero, zero, zero + divergence)])
 
 
-def _backlog_terms(question: Question, nodes: range, shares: Floats) -> list[Term]:
-    """Return the term of each of ``nodes``, with a family for each share of the first node."""
-    network = question.network
+def _backlog_terms(question: Question, nodes: range, supplies: list[Supply]) -> list[Term]:
+    """Return the term of each of ``nodes``, with a family of bounds for each supply."""
+    families = [_backlog_family(question, nodes, supply) for supply in supplies]
+    return [Term(node, own) for node, *own in zip(nodes, *families)]
+
+
+def _backlog_family(question: Question, nodes: range, supply: Supply) -> list[Family]:
+    """Return the bounds of each of ``nodes`` under one supply, from the last node backwards."""
+    laws = question.network.laws
     level = question.rules.level
-    capacity = min(question.rules.capacity, level)
-    roots = np.array([[_root(network, node, share) for share in shares] for node in nodes])
+    # With s jobs up to the node, n - s must arrive, and n - K - (s - x_1) must leave node 1.
+    departures = level - question.rules.capacity if supply.is_limited else 0
+    roots = {node: supply.root(laws[node]) for node in nodes}
+    families = []
+    bottleneck = nodes[-1]
+    for node in reversed(nodes):
+        if node == nodes[-1] or roots[node] < roots[bottleneck]:
+            bottleneck = node
+            tilts = _tilts(question, roots[node])
+            gap, departure = supply.log_mgfs(tilts)
+            unsummed = range(node + 1, nodes[-1] + 1)
+            delay = np.zeros(TILTS)
+            later_divergence = np.zeros(TILTS)
+        else:
+            unsummed = range(node + 1, node + 2)
+            delay = delay + _log_wait(tilts, roots[node])
+        for later in unsummed:
+            delay = delay + laws[later].log_mgf(tilts)
+            later_divergence = later_divergence + _divergence(laws[later], tilts)
+            if bottleneck == node:
+                delay = delay + _log_wait(tilts, roots[later])
+        arrival_tilt = -(1 - supply.share) * tilts
+        first_tilt = -supply.share * tilts
+        divergence = _divergence(laws[0], arrival_tilt) + _divergence(laws[1], first_tilt)
+        family = Family(
+            log_size=(level - 1) * gap + (departures - 1) * departure + delay,
+            per_job=-gap - departure,
+            per_first_job=departure,
+            arrival_tilt=arrival_tilt,
+            first_tilt=first_tilt,
+            own_tilt=tilts,
+            divergence=divergence + _divergence(laws[node], tilts) + later_divergence,
+            jobs_below=level,
+            past_first_below=departures or UNLIMITED,
+        )
+        families.append(family)
+    return families[::-1]
 
-    @functools.cache  # nodes with the same bottleneck have the same tilts
-    def log_mgfs(limits: tuple[float, ...], law: int) -> Floats:
-        return network.laws[law].log_mgf(_tilts(question, limits))
 
-    terms = []
-    for place, node in enumerate(nodes):
-        limits, *others = np.sort(roots[place:], axis=0)
-        tilts = _tilts(question, tuple(limits))
-        arrival_tilt = -(1 - shares[:, None]) * tilts
-        first_tilt = -shares[:, None] * tilts
-        gap = network.arrival.log_mgf(arrival_tilt)
-        first_service = network.laws[1].log_mgf(first_tilt)
-        log_size = (level - 1) * gap + (level - capacity - 1) * first_service
-        log_size += sum(log_mgfs(tuple(limits), later) for later in nodes[place + 1 :])
-        log_size += sum(_log_wait(tilts, root[:, None]) for root in others)
-        per_job = -gap - first_service
-        terms.append(Term(node, log_size, per_job, first_service, arrival_tilt, first_tilt, tilts))
-    return terms
+def _divergence(law: Law, tilts: Floats) -> Floats:
+    """Return Kullback and Leibler's divergence of the tilted law from the true one."""
+    return law.log_mgf(tilts) - tilts * law.mean
 
 
-def _log_wait(tilts: Floats, root: Floats) -> Floats:
+def _log_wait(tilts: Floats, root: float) -> Floats:
     """Return log E exp(θW) for an exponential W of rate ``root``; at the root, a huge number."""
-    part = np.divide(tilts, root, out=np.zeros_like(tilts), where=tilts > 0)
-    return -np.log(np.maximum(1 - part, 1e-300))
+    return -np.log(np.maximum(1 - tilts / max(root, 1e-300), 1e-300))
 
 
 def _filling_term(question: Question, second: Term) -> Term:
@@ -145,17 +192,34 @@ def _filling_term(question: Question, second: Term) -> Term:
     term 2 is then V exp(-θ_0 u), with θ_0 its tilt of the arrivals, and no more than V if u < 0.
     That is at most V exp(-θu) for any θ ≤ θ_0, whose mean is bounded as for any other term.
     """
-    network = question.network
+    arrival, first, own = question.network.laws[:3]
     capacity = question.rules.capacity
-    handed_over = second.log_size + second.per_job * capacity
-    handed_over += second.per_first_job * (capacity - 1)
-    handed_over += network.laws[1].log_mgf(second.first_tilt)
-    handed_over += network.laws[2].log_mgf(second.own_tilt)
-    limit = min(_root(network, 1, 0.0), -second.arrival_tilt.min())
-    tilts = _tilts(question, (limit,))
-    gap = network.arrival.log_mgf(-tilts)
-    log_size = capacity * gap + _least_beyond(-second.arrival_tilt, handed_over, tilts)
-    return Term(1, log_size, -gap, 0 * tilts, -tilts, 0 * tilts, tilts)
+    families = [family for family in second.families if family.past_first_below > 1]
+    values = np.concatenate(
+        [
+            family.log_size
+            + family.per_job * capacity
+            + family.per_first_job * (capacity - 1)
+            + first.log_mgf(family.first_tilt)
+            + own.log_mgf(family.own_tilt)
+            for family in families
+        ]
+    )
+    places = np.concatenate([-family.arrival_tilt for family in families])
+    divergences = np.concatenate([family.divergence for family in families])
+    tilts = _tilts(question, min(Supply(arrival, first).root(first), places.max()))
+    gap = arrival.log_mgf(-tilts)
+    filling = _divergence(arrival, -tilts) + _divergence(first, tilts)
+    family = Family(
+        log_size=capacity * gap + _least_beyond(places, values, tilts),
+        per_job=-gap,
+        per_first_job=0 * tilts,
+        arrival_tilt=-tilts,
+        first_tilt=0 * tilts,
+        own_tilt=tilts,
+        divergence=filling + divergences[values.argmin()],
+    )
+    return Term(1, [family])
 
 
 def _least_beyond(places: Floats, values: Floats, wanted: Floats) -> Floats:
@@ -164,9 +228,9 @@ def _least_beyond(places: Floats, values: Floats, wanted: Floats) -> Floats:
     The points sample a convex function, so its greatest convex minorant fills the gaps between
     them. The slopes of that are the isotonic regression of the points' slopes.
     """
-    order = np.argsort(places, axis=None)
-    least = np.minimum.accumulate(values.ravel()[order][::-1])[::-1]
-    knots, first = np.unique(places.ravel()[order], return_index=True)
+    order = np.argsort(places)
+    least = np.minimum.accumulate(values[order][::-1])[::-1]
+    knots, first = np.unique(places[order], return_index=True)
     widths = np.diff(knots)
     slopes = isotonic_regression(np.diff(least[first]) / widths, weights=widths).x
     return np.interp(wanted, knots, least[0] + np.append(0.0, np.cumsum(slopes * widths)))
@@ -178,52 +242,35 @@ def _lasting_term(question: Question, node: int, log_value: float) -> Term:
     That takes r_j, a service at each later node, and s - 1 more at whichever node suits best.
     """
     laws = question.network.laws[node:]
-    limit = math.nextafter(min(law.tilt_limit for law in laws), 0)
-    tilts = _tilts(question, (limit if limit < 1e300 else math.inf,))
+    pole = min(law.tilt_limit for law in laws)
+    tilts = _tilts(question, math.nextafter(pole, 0) if pole < math.inf else pole)
     log_mgfs = np.array([law.log_mgf(tilts) for law in laws])
     per_job = log_mgfs.max(axis=0)
-    log_size = log_value + log_mgfs[1:].sum(axis=0) - per_job
-    none = 0 * tilts
-    return Term(node, log_size, per_job, none, -tilts, none, tilts, after_first_arrival=False)
+    family = Family(
+        log_size=log_value + log_mgfs[1:].sum(axis=0) - per_job,
+        per_job=per_job,
+        per_first_job=0 * tilts,
+        arrival_tilt=-tilts,
+        first_tilt=0 * tilts,
+        own_tilt=tilts,
+        divergence=np.full(TILTS, math.inf),  # the story may end with the very next event
+    )
+    return Term(node, [family], after_first_arrival=False)
 
 
-def _root(network: Network, node: int, share: float) -> float:
-    """Return the largest θ with Λ_j(θ) + Λ_0(-(1 - f)θ) + Λ_1(-fθ) ≤ 0, for node j and share f."""
-    arrival, first, own = network.arrival, network.laws[1], network.laws[node]
-    return _root_of_laws(arrival, first, own, share)
-
-
-@functools.lru_cache(maxsize=256)
-def _root_of_laws(arrival: Law, first: Law, own: Law, share: float) -> float:
-    if own.high <= (1 - share) * arrival.low + share * first.low + 1e-9 * own.mean:
-        return math.inf
-    if own.mean >= (1 - share) * arrival.mean + share * first.mean * (1 - 1e-9):
-        return 0.0
-
-    def slope(tilt: float) -> float:
-        """Divide out the root at zero. What is left increases, because Λ is convex."""
-        supply = arrival.log_mgf(-(1 - share) * tilt) + first.log_mgf(-share * tilt)
-        return (own.log_mgf(tilt) + supply) / (tilt * arrival.mean)
-
-    return _crossing(slope, 1 / own.mean, own.tilt_limit)
-
-
-def _tilts(question: Question, limits: tuple[float, ...]) -> Floats:
-    """Return a row of tilts from 0 to each limit, which may be infinite.
+def _tilts(question: Question, limit: float) -> Floats:
+    """Return tilts from 0 to a limit, which may be infinite.
 
     They are 1/(1/limit + 1/z) for z in geometric progression: evenly spaced in their logarithm far
     from the limit, and in that of the distance near it. A bound that has a pole at the limit is
-    least about 1/(the time to the level) away from it, and the row goes fifty times closer.
+    least about 1/(the time to the level) away from it, and the tilts go fifty times closer.
     """
     laws = question.network.laws
-    time_to_level = question.rules.level * laws[0].mean
-    rows = np.zeros((len(limits), TILTS))
-    for row, limit in zip(rows, limits):
-        if limit == math.inf:  # nothing but bounded times, tilted until only their ends are left
-            row[1:] = np.geomspace(0.1 / laws[0].mean, 1e5 / min(x.mean for x in laws), TILTS - 1)
-        elif limit > 0:
-            mildest = min(0.03 * limit, 0.1 / laws[0].mean)
-            z = np.geomspace(mildest, 50 * limit * (1 + limit * time_to_level), TILTS - 2)
-            row[1:-1] = np.minimum(1 / (1 / limit + 1 / z), limit)
-            row[-1] = limit
-    return rows
+    gap = laws[0].mean
+    if limit == 0:
+        return np.zeros(TILTS)
+    if limit == math.inf:  # nothing but bounded times, tilted until only their ends are left
+        return np.append(0.0, np.geomspace(0.1 / gap, 1e5 / min(x.mean for x in laws), TILTS - 1))
+    mildest = min(0.03 * limit, 0.1 / gap)
+    z = np.geomspace(mildest, 50 * limit * (1 + limit * question.rules.level * gap), TILTS - 2)
+    return np.concatenate([[0.0], np.minimum(1 / (1 / limit + 1 / z), limit), [limit]])

@@ -97,4 +97,5 @@ class Buijsrogge(TiltingScheme):
         epsilon, delta = self.parameters(network, event)
         sharpness = 1 / (epsilon * event.level)
         k = np.append(np.arange(d, 0, -1), d + 1)  # the paper's number for each piece
-        return Terms(tilts, k * delta / epsilon, sharpness * gamma * (k <= d), sharpness)
+        slopes = np.where(k <= d, sharpness * gamma, 0.0)
+        return Terms(tilts, k * delta / epsilon, slopes, sharpness)

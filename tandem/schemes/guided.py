@@ -24,8 +24,8 @@ class Guided(Scheme):
     no run goes on with a weight above 8.
 
     There is nothing to tune. A short pilot measures the length of a cycle, fits the window, and
-    falls back on plain runs if those are faster. Its steps count in ``Estimate.steps``, and its runs
-    stay out of the estimate.
+    falls back on plain runs if those are faster. Its steps count in ``Estimate.steps``, and its
+    runs stay out of the estimate.
     """
 
     def check(self, network: Network, event: Overflow) -> None:

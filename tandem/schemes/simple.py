@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._types import Floats, Integers
 from ..events import Overflow
-from ..markov.states import size
+from ..markov.states import Region
 from ..network import Network
+from ..questions import rules_of
 from ..theory.buijsrogge import node_tilts
-from .base import Floats, Integers, JacksonScheme
+from .base import JacksonScheme
 from .tilting import Terms, TiltingScheme
 
 __all__ = ["Custom", "Naive", "ParekhWalrand"]
@@ -27,7 +30,8 @@ class _StateIndependent(JacksonScheme, TiltingScheme):
 
     def edges(self, network: Network, event: Overflow) -> list[int]:
         edges = super().edges(network, event)
-        while size(network, event, edges) > 300_000:
+        rules = rules_of(network, event)
+        while max(edges) > 1 and Region(rules, edges).size() > 300_000:
             edges = [max(edge * 3 // 4, 1) for edge in edges]
         return edges
 
@@ -101,7 +105,8 @@ class Custom(JacksonScheme):
     Parameters
     ----------
     rates
-        Maps an (m, d) array of states to an (m, d + 1) array of rates, the arrival rate first.
+        The d + 1 rates, the arrival rate first, if they are the same in every state. Otherwise a
+        function that maps an (m, d) array of states to an (m, d + 1) array of rates.
         Only the ratios within a row matter. Moves that cannot happen are left out under both
         measures. Every other rate must be positive, except that of a move that loses the run.
 
@@ -109,19 +114,46 @@ class Custom(JacksonScheme):
     --------
     >>> import numpy as np
     >>> from tandem import schemes
-    >>> swap = schemes.Custom(lambda states: np.tile([2.0, 4.0, 1.0], (len(states), 1)))
+    >>> swap = schemes.Custom([2, 4, 1])
+    >>> swap_while_busy = schemes.Custom(lambda x: np.where(x[:, 1:] > 0, [2, 4, 1], [1, 4, 2]))
     """
 
     function: Callable[[Integers], ArrayLike]
 
-    def __init__(self, rates: Callable[[Integers], ArrayLike]) -> None:
-        if not callable(rates):
-            raise TypeError(f"rates must be a function from states to rates, not {rates!r}.")
-        object.__setattr__(self, "function", rates)
+    def __init__(self, rates: Callable[[Integers], ArrayLike] | ArrayLike) -> None:
+        object.__setattr__(self, "function", rates if callable(rates) else _Constant.of(rates))
 
     def rates(self, network: Network, event: Overflow, states: Integers) -> Floats:
-        """Return what your function gives."""
-        return np.asarray(self.function(states.copy()), dtype=float)
+        """Return what your function gives. A single row of rates serves for every state."""
+        rates = np.asarray(self.function(states.copy()), dtype=float)
+        if rates.shape == (network.nodes + 1,):
+            return np.tile(rates, (len(states), 1))
+        return rates
 
     def __repr__(self) -> str:
         return f"Custom({getattr(self.function, '__name__', 'rates')})"
+
+
+@dataclass(frozen=True)
+class _Constant:
+    """The same rates in every state, as a function that can be compared and pickled."""
+
+    rates: tuple[float, ...]
+
+    @classmethod
+    def of(cls, rates: Any) -> "_Constant":
+        try:
+            listed = _checks.sequence(rates, "rates", "[2, 4, 1]")
+            return cls(tuple(_checks.real(rate, "rates") for rate in listed))
+        except TypeError:
+            raise TypeError(
+                "rates must be a function from states to rates, or one list of rates such as "
+                f"[2, 4, 1], not {rates!r}."
+            ) from None
+
+    @property
+    def __name__(self) -> str:
+        return str(list(self.rates))
+
+    def __call__(self, states: Integers) -> tuple[float, ...]:
+        return self.rates

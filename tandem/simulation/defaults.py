@@ -6,18 +6,13 @@ from .. import schemes
 from ..events import Event
 from ..markov.truncation import predicted_seconds
 from ..network import Network
-from ..questions import Question, resolve
+from ..questions import Question
 from ..schemes.base import Scheme
 
 
 def has_default(network: Network, event: Event) -> bool:
     """Whether an efficient scheme covers the event."""
     return event.counts_total or network.nodes <= (2 if network.is_jackson else 1)
-
-
-def default_scheme(network: Network, event: Event) -> Scheme:
-    """Return `choose_scheme` for a pair that has not been resolved."""
-    return choose_scheme(resolve(network, event))
 
 
 def choose_scheme(question: Question) -> Scheme:

@@ -19,7 +19,8 @@ from ..results import AccuracyWarning, Estimate
 from ..schemes import Guided, Scheme
 from . import pilot
 from .blocks import Sums, stream_sums
-from .defaults import default_scheme
+from .defaults import choose_scheme
+from .limits import check_size
 from .plans import Plan, make_plan
 from .stopping import Rule, relative_error
 from .verdict import Record, conclude
@@ -99,7 +100,8 @@ def simulate(
         zeros: dict[str, Any] = {"relative_error": 0.0, "runs": 0, "hits": 0, "steps": 0}
         return Estimate(log=answer.log, scheme=scheme, note=answer.note, **zeros)
 
-    scheme = scheme or default_scheme(network, question.overflow)
+    check_size(question, scheme)
+    scheme = scheme or choose_scheme(question)
     scheme.check(network, question.overflow)
     record = Record(rule.exploring(question), scheme)
     try:
@@ -126,7 +128,7 @@ def simulate(
 
 
 def _loaded_plan(question: Question, scheme: Scheme, progress: bool | None) -> Plan:
-    """Return a plan whose kernel is ready. For `Guided` it is the plain one that starts the pilot."""
+    """Return a plan whose kernel is ready. For `Guided` it is the pilot's plain one."""
     with announce("Compiling the simulator, which happens once after installing", progress):
         plain = isinstance(scheme, Guided)
         plan = pilot.plain_plan(question) if plain else make_plan(question, scheme)

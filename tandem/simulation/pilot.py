@@ -17,7 +17,7 @@ import numpy as np
 from .._types import Flag, Records
 from ..kernels import guided
 from ..questions import Question
-from ..schemes.bounds import Term, later_terms, log_fresh_value
+from ..schemes.bounds import Term, constant_term, later_terms
 from .plans import PILOT, Plan, step_budget, stream
 from .tally import Tally
 from .tilts import guided_table
@@ -25,9 +25,10 @@ from .tilts import guided_table
 __all__: list[str] = []
 
 PLAIN_STEPS = 2**18  # for each of the two plain parts
-GUIDED_STEPS = 2**23  # at most
+GUIDED_STEPS = 2**21  # at most, unless that is too few for so many direct climbs:
+CLIMBS = 256
 #: Enough hits to know a centre, or which kind of run is faster, to within a few tens of percent.
-HITS = 100
+HITS = 50
 #: A guided step, with its share of a checkpoint, takes about as long as so many plain ones.
 GUIDED_STEP_COST = 3
 
@@ -41,8 +42,7 @@ class Fitted(NamedTuple):
 
 def plain_plan(question: Question) -> Plan:
     """Return a plan for plain runs on the guided kernel: a guide that is 1 in every state."""
-    zero = np.zeros((1, 1))
-    table = guided_table(question, [Term(question.network.nodes, *[zero] * 6)])
+    table = guided_table(question, [constant_term(question.network.nodes, 0.0, 0.0)])
     never = np.zeros_like(table.guide.memoryless)
     table = table._replace(guide=table.guide._replace(memoryless=never))
     return Plan(guided.run, table, step_budget(question))
@@ -54,12 +54,14 @@ def fit(question: Question, terms: list[Term], plain: Plan, seed: int, stop: Fla
     setting = setting._replace(rules=setting.rules._replace(level=0), tail=True)
     cycles = replace(plain, table=plain.table._replace(setting=setting))
     lengths = _sample(cycles, stream(seed, PILOT, 0), stop, PLAIN_STEPS)
-    log_later = log_fresh_value(question.network, terms[0]) + math.log(_chances(question, lengths))
-    table = guided_table(question, terms + later_terms(question, min(log_later, 0.0)))
+    later = later_terms(question, terms[0], _chances(question, lengths))
+    table = guided_table(question, terms + later)
 
     learner = Plan(guided.run, table._replace(learning=True), plain.budget)
-    steered = _sample(learner, stream(seed, PILOT, 1), stop, GUIDED_STEPS, _enough_hits)
+    most_steps = max(GUIDED_STEPS, CLIMBS * question.rules.level * len(question.network.laws))
+    steered = _sample(learner, stream(seed, PILOT, 1), stop, most_steps, _enough_hits)
     _extend_centres(table.stages)
+    table.stages.log_centre[1:] -= math.log(_copies_to_set_out(table.stages, steered))
     unsteered = _sample(plain, stream(seed, PILOT, 2), stop, PLAIN_STEPS)
 
     plan = replace(learner, table=table)
@@ -108,6 +110,19 @@ def _chances(question: Question, lengths: Tally) -> float:
     jobs_left = math.exp(lengths.log) * second_moment / 2 / gap.mean
     memory = max((gap.variance + x.variance) / (gap.mean - x.mean) ** 2 for x in network.services)
     return jobs_left / (1 + memory / 2)
+
+
+def _copies_to_set_out(stages: Records, tally: Tally) -> float:
+    """Return into how many copies a run should split when it reaches the first stage.
+
+    Let getting there cost a steps and add a relative variance of 1, and let the climb from there
+    cost b steps and add v. With c copies the work is (a + cb)(1 + v/c), least at c = √(va/b).
+    """
+    climbing = stages.steps[1:].sum()
+    if not climbing:
+        return 1.0
+    added = stages.copies[1] / max(tally.effective_hits, 1) - 1
+    return math.sqrt(max(added * stages.steps[0] / climbing, 1))
 
 
 def _extend_centres(stages: Records) -> None:

@@ -71,7 +71,8 @@ def step_budget(question: Question) -> int:
     """Return the most steps of one run: far more than a direct path to the level takes."""
     network = question.network
     jobs = question.rules.level + sum(question.start)
-    return max(2**26, int(100 * jobs * (network.nodes + 1) / (1 - max(network.loads))))
+    steps = int(100 * jobs * (network.nodes + 1) / (1 - max(network.loads)))
+    return min(max(steps, 2**26), 2**62)
 
 
 def make_plan(question: Question, scheme: Scheme) -> Plan:

@@ -11,9 +11,8 @@ from ..kernels import guide, guided, tilted, window
 from ..kernels._compile import records
 from ..kernels.line import Setting
 from ..kernels.rows import Catalogue, tabulate
-from ..network import Network
 from ..questions import Question, tie_tolerance
-from ..schemes.bounds import Term
+from ..schemes.bounds import Family, Term
 from ..schemes.tilting import Terms
 
 __all__: list[str] = []
@@ -82,29 +81,33 @@ def _even_grid(tilts: Floats) -> Floats:
 def guided_table(question: Question, terms: Sequence[Term]) -> guided.Table:
     """Return the table for a guide, with a window that is still to be learnt."""
     network = question.network
-    tilts: list[list[Floats]] = [[] for _ in network.laws]
-    for term in terms:
-        tilts[0].append(term.arrival_tilt.ravel())
-        tilts[1].append(term.first_tilt.ravel())
-        tilts[term.node].append(term.own_tilt.ravel())
-    catalogue = _catalogue(question, [np.concatenate([[], *own]) for own in tilts])
-    bounds = np.concatenate([_bounds(network, term, catalogue) for term in terms])
+    listed = [(term.node, family) for term in terms for family in term.families]
+    tilts: list[list[Floats]] = [[np.zeros(1)] for _ in network.laws]
+    for node, family in listed:
+        tilts[0].append(family.arrival_tilt)
+        tilts[1].append(family.first_tilt)
+        tilts[node].append(family.own_tilt)
+    catalogue = _catalogue(question, [np.concatenate(own) for own in tilts])
+    bounds = np.concatenate([_bounds(node, family, catalogue) for node, family in listed])
 
-    counts = np.array([len(term.log_size) for term in terms])
-    listed = records(len(terms), guide.TERM)
-    listed.node = [term.node for term in terms]
-    listed.last_family = counts.cumsum() - 1
-    listed.first_family = counts.cumsum() - counts
-    listed.before_first_arrival = [term.before_first_arrival for term in terms]
-    listed.after_first_arrival = [term.after_first_arrival for term in terms]
-    lengths = np.repeat([term.log_size.shape[1] for term in terms], counts)
-    families = records(len(lengths), guide.FAMILY)
-    families.last = lengths.cumsum() - 1
+    lengths = np.array([len(family.log_size) for _, family in listed])
+    families = records(len(listed), guide.FAMILY)
     families.first = lengths.cumsum() - lengths
+    families.last = lengths.cumsum() - 1
+    families.jobs_below = [family.jobs_below for _, family in listed]
+    families.past_first_below = [family.past_first_below for _, family in listed]
+
+    counts = np.array([len(term.families) for term in terms])
+    stories = records(len(terms), guide.TERM)
+    stories.node = [term.node for term in terms]
+    stories.first_family = counts.cumsum() - counts
+    stories.last_family = counts.cumsum() - 1
+    stories.before_first_arrival = [term.before_first_arrival for term in terms]
+    stories.after_first_arrival = [term.after_first_arrival for term in terms]
 
     level = question.rules.level
     described = guide.Guide(
-        terms=listed,
+        terms=stories,
         families=families,
         bounds=bounds.view(np.recarray),
         true_rows=catalogue.true_rows(),
@@ -117,24 +120,20 @@ def guided_table(question: Question, terms: Sequence[Term]) -> guided.Table:
     return guided.Table(setting_of(question), catalogue.laws, described, stages)
 
 
-def _bounds(network: Network, term: Term, catalogue: Catalogue) -> Records:
-    """Return a term's bounds, family after family."""
-    bounds = records(term.log_size.size, guide.BOUND)
-    bounds.log_size = term.log_size.ravel()
-    bounds.per_job = term.per_job.ravel()
-    bounds.per_first_job = term.per_first_job.ravel()
-    divergence = np.zeros(len(bounds))  # for each job: the sum of Λ(t) - t · mean over the laws
+def _bounds(node: int, family: Family, catalogue: Catalogue) -> Records:
+    """Return a family's bounds, for a term at that node."""
+    bounds = records(len(family.log_size), guide.BOUND)
+    bounds.log_size = family.log_size
+    bounds.per_job = family.per_job
+    bounds.per_first_job = family.per_first_job
+    bounds.events = len(catalogue.tilts) * DIVERGENCE / np.maximum(family.divergence, 1e-9)
     for name, law, tilts in [
-        ("arrival", 0, term.arrival_tilt.ravel()),
-        ("first", 1, term.first_tilt.ravel()),
-        ("own", term.node, term.own_tilt.ravel()),
+        ("arrival", 0, family.arrival_tilt),
+        ("first", 1, family.first_tilt),
+        ("own", node, family.own_tilt),
     ]:
         rows = catalogue.rows(law, tilts)
-        log_mgfs = catalogue.laws.rows.log_mgf[rows]
         bounds[f"{name}_tilt"] = tilts
         bounds[f"{name}_row"] = rows
-        bounds[f"{name}_log_mgf"] = log_mgfs
-        divergence += log_mgfs - tilts * network.laws[law].mean
-    if term.after_first_arrival:  # any other term may end at the very next event
-        bounds.events = len(network.laws) * DIVERGENCE / np.maximum(divergence, 1e-9)
+        bounds[f"{name}_log_mgf"] = catalogue.laws.rows.log_mgf[rows]
     return bounds

@@ -31,7 +31,7 @@ def node_tilts(network: Network) -> NDArray[np.float64]:
 
     It is ``inf`` for a node whose service never outlasts a gap between arrivals.
     """
-    return np.array([_node_tilt(network.arrival, law) for law in network.services])
+    return np.array([node_tilt(network.arrival, law) for law in network.services])
 
 
 def critical_tilt(network: Network) -> float:
@@ -76,12 +76,13 @@ def tilt_for(law: Law, value: float) -> float:
     if value == math.inf or value <= law.log_mgf(-math.inf):
         return math.copysign(math.inf, value)
     if value > 0:
-        return _crossing(lambda t: law.log_mgf(t) / value - 1, value / law.mean, law.tilt_limit)
-    return -_crossing(lambda t: law.log_mgf(-t) / value - 1, -value / law.mean, math.inf)
+        return crossing(lambda t: law.log_mgf(t) / value - 1, value / law.mean, law.tilt_limit)
+    return -crossing(lambda t: law.log_mgf(-t) / value - 1, -value / law.mean, math.inf)
 
 
 @lru_cache(maxsize=32)
-def _node_tilt(arrival: Law, service: Law) -> float:
+def node_tilt(arrival: Law, service: Law) -> float:
+    """Return the θ_j of one node."""
     if service.high <= arrival.low + 1e-9 * service.mean:  # equal times may differ by rounding
         return math.inf
 
@@ -89,10 +90,10 @@ def _node_tilt(arrival: Law, service: Law) -> float:
         """Divide out the root at zero. What is left increases, because Λ is convex."""
         return (arrival.log_mgf(-t) + service.log_mgf(t)) / (t * arrival.mean)
 
-    return _crossing(slope, 1 / service.mean, service.tilt_limit)
+    return crossing(slope, 1 / service.mean, service.tilt_limit)
 
 
-def _crossing(rising: Callable[[float], float], guess: float, limit: float) -> float:
+def crossing(rising: Callable[[float], float], guess: float, limit: float) -> float:
     """Return where an increasing function on (0, limit) turns positive, to the last digit."""
     last = math.nextafter(limit, 0)
     low = high = min(guess, last)
