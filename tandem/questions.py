@@ -8,8 +8,10 @@ import numpy as np
 from ._types import Floats
 from .dynamics import UNLIMITED, Rules
 from .events import Event, Overflow, Tail
+from .laws import Tabulated, table_doubt
 from .network import Network
-from .results import Probability
+from .results import Doubt, Probability
+from .theory.buijsrogge import critical_tilt
 
 __all__: list[str] = []
 
@@ -54,8 +56,23 @@ class Question:
         assert isinstance(self.event, Overflow)
         return self.event
 
+    def doubts(self, log: float, error: float) -> tuple[Doubt, ...]:
+        """Return the warnings due to an answer because a SciPy law is held as a table.
+
+        ``log`` is the answer's logarithm, and ``error`` its stated relative error. A ``log`` of
+        ``-inf`` claims that the event is impossible, so it is not for a simulation without a hit.
+        """
+        laws = self.network.laws
+        if not any(isinstance(law, Tabulated) for law in laws):
+            return ()
+        climb = self.event.level - sum(self.start)
+        doubt = table_doubt(laws, log, error, tilt=critical_tilt(self.network), climb=climb)
+        return () if doubt is None else (doubt,)
+
     def answer(self) -> Probability | None:
         """Return the answer if it is exactly 0 or exactly 1, and otherwise None.
+
+        A 0 that rests on where a law's table ends says so in its ``.warnings``.
 
         Raises
         ------
@@ -67,9 +84,13 @@ class Question:
             return Probability(0.0, "exact", "the count starts at or above the level")
         if level == 1 and not self.is_tail:
             return Probability(0.0, "exact", "every job reaches the last node")
+        capacity = self.network.first_capacity
+        if self.network.nodes == 1 and capacity is not None and capacity < level:
+            return Probability(-math.inf, "exact", f"the count can never exceed {capacity}")
         most = _most_jobs(self.network, self.event, self.start)
         if most < level:
-            return Probability(-math.inf, "exact", f"the count can never exceed {most}")
+            note = f"the count can never exceed {most}"
+            return Probability(-math.inf, "exact", note, self.doubts(-math.inf, 0.0))
         _check_can_empty(self.network, self.event)
         return None
 
@@ -133,8 +154,6 @@ def _check_can_empty(network: Network, event: Event) -> None:
 def _most_jobs(network: Network, event: Event, start: tuple[int, ...]) -> float:
     """Return a bound on the count, or inf. It is attained if the first queue is unbounded."""
     capacity = network.first_capacity
-    if network.nodes == 1 and capacity is not None and capacity < event.level:
-        return capacity
     tolerance = tie_tolerance(network)
     slowest = np.array([law.high for law in network.services])
     if not event.counts_total and network.nodes > 1:

@@ -1,6 +1,9 @@
 """Questions that are settled without computing, and lines that have no busy cycles."""
 
+import math
+
 import pytest
+from scipy import stats
 
 from tandem import (
     Deterministic,
@@ -15,6 +18,7 @@ from tandem import (
     schemes,
     simulate,
 )
+from tandem.questions import resolve
 
 JACKSON = Network.jackson(1, [2, 3])
 SMOOTH = Network(Deterministic(1), [Uniform(0, 0.9), Uniform(0, 0.9)])
@@ -61,3 +65,27 @@ def test_a_line_that_can_never_empty(second):
 def test_a_tie_is_enough_to_empty():
     network = Network(Deterministic(0.3), [Empirical([0.1, 0.1, 0.4]), Deterministic(0.2)])
     assert 0 < simulate(network, TotalOverflow(4), runs=5000, rng=1).value < 1
+
+
+def test_a_zero_is_in_doubt_only_if_it_rests_on_the_end_of_a_table():
+    def answer(service, capacity=None):
+        return resolve(Network(Deterministic(100), [service], capacity), TotalOverflow(3)).answer()
+
+    cut = answer(stats.halfnorm())
+    assert cut.log == -math.inf and "not exactly 0" in cut.warnings[0]
+    for sure in (answer(stats.halfnorm(), 2), answer(stats.beta(2, 5)), answer(Uniform(0, 1))):
+        assert sure.log == -math.inf and not sure.warnings
+
+
+def test_doubts_follow_the_answer_its_error_and_the_climb():
+    def doubts(service, level, log, error):
+        line = Network(Exponential(rate=0.002), [service])
+        return resolve(line, TotalOverflow(level)).doubts(log, error)
+
+    assert doubts(Exponential(rate=1), 700, -4000, 0) == ()
+    assert doubts(stats.invgauss(0.5), 10, -60, 0.01) == ()
+    assert "may be too low" in doubts(stats.invgauss(0.5), 700, -4800, 0.01)[0]
+    assert doubts(stats.halfnorm(), 150, -1200, 0.01) == ()  # Chernoff's bound clears it
+    edge = resolve(Network(Deterministic(20), [stats.weibull_min(2)]), TotalOverflow(2))
+    assert "histogram" in edge.doubts(-400, 0)[0]
+    assert edge.doubts(-400, 1) == ()
