@@ -95,6 +95,11 @@ def has_job(passed: Any, move: int) -> Any:
     return (move == 0) | (queue(passed, max(move, 1)) > 0)
 
 
+def has_next_job(passed: Any, move: int) -> Any:
+    """Return whether another job will be waiting, once one has made the move."""
+    return (move == 0) | (queue(passed, max(move, 1)) > 1)
+
+
 def has_room(rules: Rules, passed: Any, move: int) -> Any:
     """Return whether the job that makes the move finds room. An arrival that does not is lost."""
     return (move > 0) | (queue(passed, 1) < rules.capacity)

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from .. import dynamics
 from .._types import Flag, Records
+from ._short_loops import ShortLoopCompiler
 
 #: Each run that the step budget cuts off halves the budget of the later runs in its block, down to
 #: this floor, so that a scheme whose runs never end still returns soon.
@@ -22,7 +23,12 @@ SMALLEST_BUDGET = 2**14
 
 # Reference counting is off, since it would cost more than the simulation itself. So compiled code
 # cannot make arrays: its caller passes them in.
-_OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: Any = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": ShortLoopCompiler,
+}
 
 
 def _source_digest() -> str:
@@ -55,7 +61,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Let kernels call a function that is too long to copy into each place that uses it."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(forceinline=False, **_OPTIONS)(function)
 
 
 def records(shape: int | tuple[int, ...], fields: np.dtype) -> Records:
@@ -67,6 +73,7 @@ for _rule in (
     dynamics.queue,
     dynamics.count,
     dynamics.has_job,
+    dynamics.has_next_job,
     dynamics.has_room,
     dynamics.can_move,
     dynamics.make_move,

@@ -30,7 +30,7 @@ from .guide import (
     stretch_length,
     weigh_terms,
 )
-from .line import DUE, Line, Setting, advance, following, last_wait, outcome_of, restart
+from .line import DUE, Line, Setting, advance, last_wait, outcome_of, restart
 from .stream import words_of
 from .window import DEPTH, Stack, apply_window, learn, log_add, pop, push, stage_of
 
@@ -56,14 +56,13 @@ def run(
 
 
 @inline
-def wind(laws: Laws, stock: Stock, accounts: Records, clocks: Floats, law: int) -> None:
-    """Draw a time for a clock that is due, and enter it in its law's account."""
-    if clocks[uint64(law)] == DUE:
-        account = accounts[uint64(law)]
-        time = draw(laws, stock, account.row)
-        clocks[uint64(law)] = time
-        account.total += time
-        account.draws += 1
+def wind(laws: Laws, stock: Stock, accounts: Records, line: Line, law: int) -> None:
+    """Draw a time for a clock, and enter it in its law's account."""
+    account = accounts[uint64(law)]
+    time = draw(laws, stock, account.row)
+    line.clocks[uint64(law)] = time
+    account.total += time
+    account.draws += 1
 
 
 @inline
@@ -72,18 +71,21 @@ def stretch(
 ) -> tuple[int, int, float]:
     """Make up to so many moves. Return the outcome, the moves made and the time at the level."""
     for law in range(len(line.clocks)):
-        wind(laws, stock, accounts, line.clocks, law)
+        if line.clocks[uint64(law)] == DUE:
+            wind(laws, stock, accounts, line, law)
     made = 0
     time_at_level = 0.0
     while True:
-        move, time = advance(setting, line)
+        step = advance(setting, line)
         made += 1
-        time_at_level += time
-        outcome = outcome_of(setting, line, move)
+        time_at_level += step.time_at_level
+        outcome = outcome_of(setting, line, step.move)
         if outcome != RUNNING or made == events:
             return outcome, made, time_at_level
-        wind(laws, stock, accounts, line.clocks, move)
-        wind(laws, stock, accounts, line.clocks, following(line, move))
+        if step.goes_on:
+            wind(laws, stock, accounts, line, step.move)
+        if step.starts:
+            wind(laws, stock, accounts, line, step.move + 1)
 
 
 @kernel

@@ -50,6 +50,23 @@ class Line(NamedTuple):
         return cls(np.zeros_like(setting.start), np.zeros(len(setting.start)))
 
 
+class Step(NamedTuple):
+    """What one event did.
+
+    Attributes
+    ----------
+    goes_on, starts
+        Whether the clock that rang is due again, and whether the one after it is.
+    time_at_level
+        The time before the event, if the count was at or above the level.
+    """
+
+    move: int
+    goes_on: bool
+    starts: bool
+    time_at_level: float
+
+
 @inline
 def restart(setting: Setting, line: Line) -> None:
     """Put the line in its starting state, with fresh clocks."""
@@ -72,29 +89,21 @@ def next_move(clocks: Floats, tolerance: float) -> tuple[int, float]:
 
 
 @inline
-def advance(setting: Setting, line: Line) -> tuple[int, float]:
-    """Make the next move. Return it, and the time that has passed at or above the level.
-
-    The clock that rang, and the one after it, may be left `DUE`.
-    """
+def advance(setting: Setting, line: Line) -> Step:
+    """Make the next move, and leave the clocks that it starts `DUE`."""
     passed = line.passed
     clocks = line.clocks
     move, wait = next_move(clocks, setting.tolerance)
+    time_at_level = wait if dynamics.has_overflowed(setting.rules, passed) else 0.0
+    goes_on = dynamics.has_next_job(passed, move)
+    following = min(move + 1, len(clocks) - 1)  # the last node, which is busy, stands for the exit
+    starts = dynamics.make_move(setting.rules, passed, move) & (clocks[uint64(following)] == IDLE)
     for clock in range(len(clocks)):
         clocks[uint64(clock)] -= wait
-    time_at_level = wait if dynamics.has_overflowed(setting.rules, passed) else 0.0
-    dynamics.make_move(setting.rules, passed, move)
-    clocks[uint64(move)] = DUE if dynamics.has_job(passed, move) else IDLE
-    after = following(line, move)
-    left = clocks[uint64(after)]
-    clocks[uint64(after)] = DUE if (left == IDLE) & dynamics.has_job(passed, after) else left
-    return move, time_at_level
-
-
-@inline
-def following(line: Line, move: int) -> int:
-    """Return the node that a move takes its job to; the last node stands in for the exit."""
-    return min(move + 1, len(line.clocks) - 1)
+    clocks[uint64(move)] = DUE if goes_on else IDLE
+    if starts:
+        clocks[uint64(following)] = DUE
+    return Step(move, goes_on, starts, time_at_level)
 
 
 @inline

@@ -20,6 +20,8 @@ from ._compile import inline
 
 Words = NDArray[np.uint64]
 
+MOST_PHASES = 8  # up to here, adding exponentials is the faster way to a gamma time
+
 
 @contextmanager
 def words_of(bits: np.random.SFC64) -> Iterator[Words]:
@@ -52,12 +54,6 @@ def uniform(words: Words) -> float:
 
 
 @inline
-def exponential(words: Words) -> float:
-    """Draw from the exponential law of mean 1."""
-    return -np.log(1 - uniform(words))
-
-
-@inline
 def normal(words: Words) -> float:
     """Draw from the standard normal law, by the ratio of uniforms.
 
@@ -75,14 +71,18 @@ def normal(words: Words) -> float:
 def gamma(words: Words, shape: float) -> float:
     """Draw from the gamma law of rate 1.
 
-    With d = shape - 1/3 and a normal x, the number d (1 + x/√(9d))³ is nearly right, and a
-    rejection step makes it exact. A shape below 1 uses Gamma(shape + 1) · U^(1/shape).
+    A small whole shape is a sum of exponentials. For any other, with d = shape - 1/3 and a normal
+    x, the number d (1 + x/√(9d))³ is nearly right, and a rejection step makes it exact. A shape
+    below 1 uses Gamma(shape + 1) · U^(1/shape).
     """
-    if shape == 1:
-        return exponential(words)
+    if shape <= MOST_PHASES and shape == int(shape):
+        product = 1.0
+        for _ in range(int(shape)):
+            product *= 1 - uniform(words)
+        return -np.log(product)
     factor = 1.0
     if shape < 1:
-        factor = np.exp(-exponential(words) / shape)
+        factor = (1 - uniform(words)) ** (1 / shape)
         shape += 1
     d = shape - 1 / 3
     step = 1 / np.sqrt(9 * d)

@@ -16,7 +16,7 @@ from .._types import Flag, Floats, Integers
 from ..dynamics import OVERFLOW, RUNNING
 from ._compile import SMALLEST_BUDGET, inline, is_set, kernel
 from .draws import Laws, Stock, draw
-from .line import DUE, Line, Setting, advance, following, last_wait, outcome_of, restart
+from .line import DUE, Line, Setting, advance, last_wait, outcome_of, restart
 from .stream import words_of
 
 FINE = 128  # exp(-u) is looked up, for u rounded to 1/FINE; any shares would give a fair weight
@@ -46,19 +46,26 @@ class Table(NamedTuple):
     pieces: Pieces
 
 
+class Blend(NamedTuple):
+    """The share of each piece in the present state, and the row that each law is drawn from."""
+
+    shares: Floats
+    rows: Integers
+
+
 def run(
     table: Table, bits: np.random.SFC64, budget: int, stop: Flag, scores: Floats
 ) -> tuple[int, int]:
     """Fill ``scores`` with one log score a run. Return the steps, and how many runs were cut."""
-    shares = np.ones(len(table.pieces.offsets))
+    blend = Blend(np.empty(len(table.pieces.offsets)), table.pieces.true_rows.copy())
     with words_of(bits) as words:
         stock = Stock.empty(table.laws, words)
-        return _run(table, Line.blank(table.setting), stock, shares, budget, stop, scores)
+        return _run(table, Line.blank(table.setting), stock, blend, budget, stop, scores)
 
 
 @inline
-def weigh_pieces(pieces: Pieces, line: Line, shares: Floats) -> None:
-    """Set the share of each piece in the line's present state. They add up to 1."""
+def weigh_pieces(pieces: Pieces, line: Line, shares: Floats) -> float:
+    """Set the share of each piece in the line's present state, and return their sum."""
     last = len(line.clocks) - 1
     largest = -np.inf
     for k in range(len(shares)):
@@ -75,65 +82,68 @@ def weigh_pieces(pieces: Pieces, line: Line, shares: Floats) -> None:
         place = min((largest - shares[uint64(k)]) * FINE + 0.5, len(DECAY) - 1.0)
         shares[uint64(k)] = DECAY[uint64(int(place))]
         total += shares[uint64(k)]
-    for k in range(len(shares)):
-        shares[uint64(k)] *= 1 / total
+    return total
 
 
 @inline
-def blended_row(pieces: Pieces, shares: Floats, law: int) -> np.uint64:
-    """Return the row that is nearest to the pieces' average tilt of a law."""
-    row = 0.5
-    for k in range(len(shares)):
-        row += shares[uint64(k)] * pieces.rows[uint64(k), uint64(law)]
-    return uint64(int(row))
+def blend_rows(pieces: Pieces, line: Line, blend: Blend) -> None:
+    """Choose for each law the row that is nearest to the pieces' average tilt."""
+    scale = 1 / weigh_pieces(pieces, line, blend.shares)
+    for law in range(len(blend.rows)):
+        row = 0.0
+        for k in range(len(blend.shares)):
+            row += blend.shares[uint64(k)] * pieces.rows[uint64(k), uint64(law)]
+        blend.rows[uint64(law)] = int(row * scale + 0.5)
 
 
 @inline
-def wind(table: Table, stock: Stock, shares: Floats, line: Line, law: int, tilt: bool) -> float:
-    """Draw a time for a clock that is due. Return the logarithm of its likelihood ratio."""
-    if line.clocks[uint64(law)] != DUE:
-        return 0.0
-    pieces = table.pieces
-    number = blended_row(pieces, shares, law) if tilt else uint64(pieces.true_rows[uint64(law)])
-    time = draw(table.laws, stock, number)
+def wind(laws: Laws, stock: Stock, rows: Integers, line: Line, law: int) -> float:
+    """Draw a time for a clock. Return the logarithm of its likelihood ratio."""
+    number = uint64(rows[uint64(law)])
+    time = draw(laws, stock, number)
     line.clocks[uint64(law)] = time
-    row = table.laws.rows[number]
+    row = laws.rows[number]
     return row.log_mgf - row.tilt * time
 
 
 @kernel
 def _run(
-    table: Table, line: Line, stock: Stock, shares: Floats, budget: int, stop: Flag, scores: Floats
+    table: Table, line: Line, stock: Stock, blend: Blend, budget: int, stop: Flag, scores: Floats
 ) -> tuple[int, int]:
-    setting = table.setting
-    blends = len(shares) > 1
+    setting, laws, pieces = table
     all_steps = 0
     cuts = 0
     for sample in range(len(scores)):
         restart(setting, line)
-        tilt = not dynamics.has_overflowed(setting.rules, line.passed)
-        if blends:
-            weigh_pieces(table.pieces, line, shares)
+        reached = dynamics.has_overflowed(setting.rules, line.passed)
+        if not reached:
+            blend_rows(pieces, line, blend)
+        rows = pieces.true_rows if reached else blend.rows
         log_weight = 0.0
         for law in range(len(line.clocks)):
-            log_weight += wind(table, stock, shares, line, law, tilt)
+            if line.clocks[uint64(law)] == DUE:
+                log_weight += wind(laws, stock, rows, line, law)
         time_at_level = 0.0
         outcome = RUNNING
         steps = 0
         while steps < budget:
             if is_set(stop):
                 return all_steps, cuts
-            if blends and tilt:
-                weigh_pieces(table.pieces, line, shares)
-            move, time = advance(setting, line)
+            if len(blend.shares) > 1 and not reached:
+                blend_rows(pieces, line, blend)
+            step = advance(setting, line)
             steps += 1
-            time_at_level += time
-            outcome = outcome_of(setting, line, move)
+            time_at_level += step.time_at_level
+            outcome = outcome_of(setting, line, step.move)
             if outcome != RUNNING:
                 break
-            tilt &= not dynamics.has_overflowed(setting.rules, line.passed)
-            log_weight += wind(table, stock, shares, line, move, tilt)
-            log_weight += wind(table, stock, shares, line, following(line, move), tilt)
+            if dynamics.has_overflowed(setting.rules, line.passed):
+                reached = True
+                rows = pieces.true_rows
+            if step.goes_on:
+                log_weight += wind(laws, stock, rows, line, step.move)
+            if step.starts:
+                log_weight += wind(laws, stock, rows, line, step.move + 1)
         if outcome == RUNNING:
             cuts += 1
             budget = max(budget // 2, SMALLEST_BUDGET)
