@@ -2,7 +2,8 @@
 
 `states` lists the states of a line, `chain` and `variance` write down equations on them, `linear`
 solves those with the help of `sweeps` and `dissection`, and `truncation` decides how many states
-are needed and how many are too many. `grid` treats deterministic arrivals.
+are needed and how many are too many. `grid` treats deterministic arrivals: `stays` solves its
+chain on one grid, and `lumps` estimates the error that atoms add.
 """
 
 from . import sojourn as sojourn  # a released path, which `import tandem` alone must reach

@@ -19,25 +19,23 @@ order h², so we solve on three grids and extrapolate to h = 0.
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres
-from scipy.special import gammaincc
 
 from .. import _checks
-from .._types import Floats, Integers
+from .._types import Floats
 from ..events import Event
-from ..laws import GammaMixture, Law
 from ..network import Network
 from ..questions import Question, resolve
 from ..results import AccuracyWarning, Doubt, Kind, Probability
 from ..theory.buijsrogge import critical_tilt
+from .lumps import lump_error
+from .stays import Solved, on_grid, solve
 
 __all__ = ["GridProbability", "grid_solve"]
 
 _MOST_POINTS = {1: 6000, 2: 1200}  # along one axis, by the number of nodes
+_SPIKE = 0.2  # a density that puts more on one grid point acts like an atom
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,20 +61,34 @@ def grid_solve(network: Network, event: Event, *, cells: int | None = None) -> G
     -------
     GridProbability
         Its ``.error`` is the gap between the extrapolations from the coarser and the finer pair of
-        grids: an estimate, usually a generous one, and not a bound.
+        grids: an estimate, usually a generous one, and not a bound. Unless the answer is exact,
+        atoms add what the grid may put on the wrong side of a tie with an arrival.
+
+    Warns
+    -----
+    AccuracyWarning
+        If that error is above 5%, or the answer may depend on how a SciPy law was tabulated.
 
     Raises
     ------
     ValueError
         If the finest grid, of 4 × cells × (level - 1) points an axis, would pass 6,000 points for
-        one node or 1,200 for two; or if a law is unbounded and the answer is below about 1e-260.
+        one node or 1,200 for two; or if a law is unbounded and the answer is below about 1e-260;
+        or if a service so barely or rarely outlasts a gap that each further job costs that much.
     """
     cells = None if cells is None else _checks.whole(cells, "cells", minimum=1)
-    question = resolve(network, event)
+    result = _answer(resolve(network, event), cells)
+    for doubt in result.warnings:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    return result
+
+
+def _answer(question: Question, cells: int | None) -> GridProbability:
     if (known := question.answer()) is not None:
-        return GridProbability(known.log, known.method, known.note)
+        return GridProbability(known.log, known.method, known.note, known.warnings)
     _check_domain(question)
-    level = event.level
+    network = question.network
+    level = question.event.level
     gap = network.arrival.low
     longest_service = max(law.high for law in network.services)
     theta = critical_tilt(network) if longest_service > gap * (1 + 1e-9) else 0.0
@@ -84,8 +96,8 @@ def grid_solve(network: Network, event: Event, *, cells: int | None = None) -> G
     atom_cells = _cells_for_atoms(network, most_cells)
     discrete = all(law.has_atom(law.low) for law in network.services)
     if discrete and atom_cells and cells is None:
-        log = _solve(network, level, atom_cells, theta, 0.0)
-        return GridProbability(log, "grid solve", "exact")
+        log = solve(network, level, atom_cells, theta, 0.0).log
+        return GridProbability(log, "grid solve", "exact", question.doubts(log, 0.0))
 
     if cells is None:
         cells = _default_cells(network, theta, atom_cells, most_cells)
@@ -98,15 +110,17 @@ def grid_solve(network: Network, event: Event, *, cells: int | None = None) -> G
         )
     aligned = atom_cells is not None and cells % atom_cells == 0
     tie = 0.0 if discrete and aligned else 0.5
-    logs = [_solve(network, level, k * cells, theta, tie) for k in (1, 2, 4)]
-    log, error = _extrapolate(logs, aligned)
-    doubts = []
+    grids = [solve(network, level, k * cells, theta, tie) for k in (1, 2, 4)]
+    log, log_error = _extrapolate([solved.log for solved in grids], aligned)
+    if _splits_lumps(network, grids[-1], aligned):
+        log_error += lump_error(network, grids[-1])
+    error = math.expm1(min(log_error, 700))
+    doubts = question.doubts(log, error)
     if error > 0.05:
         text = f"The grid is too coarse for these laws: cells={cells}."
-        doubts.append(Doubt(Kind.APPROXIMATION, text))
-        warnings.warn(doubts[0], AccuracyWarning, stacklevel=2)
+        doubts = (Doubt(Kind.APPROXIMATION, text), *doubts)
     note = f"relative discretisation error about {error:.0e}"
-    return GridProbability(min(log, 0.0), "grid solve", note, tuple(doubts), error)
+    return GridProbability(min(log, 0.0), "grid solve", note, doubts, error)
 
 
 def _check_domain(question: Question) -> None:
@@ -152,8 +166,18 @@ def _default_cells(network: Network, theta: float, atom_cells: int | None, most_
     return unit * max(min(math.ceil(wanted / unit), most_cells // 4 // unit), 1)
 
 
+def _splits_lumps(network: Network, finest: Solved, aligned: bool) -> bool:
+    """Whether there are atoms, and they lie off the grid or a density is too narrow for it."""
+    densities = [law for law in network.services if not law.has_atom(law.low)]
+    if len(densities) == network.nodes:
+        return False
+    if not aligned:
+        return True
+    return any(on_grid(law, finest.step, finest.top, 0.0)[:-1].max() > _SPIKE for law in densities)
+
+
 def _extrapolate(logs: list[float], aligned: bool) -> tuple[float, float]:
-    """Return log p at step 0 and its relative error, from log p at the steps h, h/2 and h/4.
+    """Return log p at step 0 and its error, from log p at the steps h, h/2 and h/4.
 
     This is Richardson's extrapolation. An error of order h² is removed by L(h/2) + (L(h/2) -
     L(h))/3, and then one of order h⁴ in the same way, with 15 for the 3.
@@ -165,121 +189,8 @@ def _extrapolate(logs: list[float], aligned: bool) -> tuple[float, float]:
     error = abs(good - rough)
     if not aligned:  # atoms between grid points converge erratically
         error = max(error, abs(log - middle), abs(log - coarse) / 4)
-    return log, math.expm1(min(error, 700))
+    return log, error
 
 
 def _whole(values: Floats) -> bool:
     return bool(np.abs(values - values.round()).max() < 1e-9)
-
-
-def _on_grid(law: Law, step: float, top: int, tilt: float) -> Floats:
-    """Return a law's masses at 0, 1, ..., top + 1 steps; the last point holds all beyond it.
-
-    A time between two points is shared between them so that E exp(tilt × steps) is kept. The grid
-    then has the true decay rate, and its error does not grow with the level.
-    """
-    parts = law.mixture
-    cuts = np.arange(32 * (top + 1) + 1) * (step / 32)
-    if isinstance(parts, GammaMixture):
-        cuts = np.union1d(cuts, parts.shift)
-        scaled = np.maximum(cuts - parts.shift, 0)[:, None] * parts.rates
-        beyond = gammaincc(parts.shapes, scaled) @ parts.weights
-    elif not law.has_atom(law.low):
-        knots = np.union1d(parts.lows, parts.highs)
-        tails = np.r_[parts.weights[::-1].cumsum()[::-1], 0][np.searchsorted(parts.lows, knots)]
-        cuts = np.union1d(cuts, knots)
-        beyond = np.interp(cuts, knots, tails)
-    else:
-        times = parts.lows
-        masses = parts.weights
-        cuts = np.empty(0)
-    if len(cuts):
-        times = np.r_[(cuts[:-1] + cuts[1:]) / 2, cuts[-1]]
-        masses = -np.diff(beyond, append=0)
-    places = np.minimum(times / step, top + 1).round(9)
-    below = places.astype(int)
-    share = places % 1
-    if tilt:
-        share = np.exp(tilt * (share - 1)) * np.expm1(-tilt * share) / np.expm1(-tilt)
-    shared = np.bincount(
-        np.r_[below, below + 1], np.r_[masses * (1 - share), masses * share], top + 3
-    )
-    return shared[:-1].astype(float)
-
-
-def _solve(network: Network, level: int, cells: int, theta: float, tie: float) -> float:
-    """Return log p on one grid. A stay that equals a threshold passes it with chance ``tie``.
-
-    Every mass is multiplied by exp(θs), so the far states count as much as the near ones and a tiny
-    answer keeps its digits. No choice of θ changes the limit as the grid is refined.
-    """
-    top = (level - 1) * cells
-    step = network.arrival.low / cells
-    tilt = theta * step
-    s = np.arange(top + 1)
-    *first, last = (_on_grid(law, step, top, tilt) for law in network.services)
-    t = s if first else s[:1]  # a single node is a second node behind one that takes no time
-
-    def grow(steps: Integers) -> Floats:
-        return np.exp(np.minimum(tilt * steps, 650))  # capped only where it multiplies a zero
-
-    def adder(masses: Floats, size: int) -> Any:
-        """Return the matrix that adds an independent time to a distribution."""
-        jumps = np.flatnonzero(masses[:size])
-        matrix = sparse.diags(masses[jumps], -jumps, shape=(size, size), format="csr")
-        return matrix.toarray() if len(jumps) > size / 8 else matrix
-
-    def overshoot(masses: Floats) -> Floats:
-        """Return, for each starting point, the chance that an added time passes the top."""
-        return masses[::-1].cumsum()[:-1]
-
-    add_first = adder(first[0], top + 1) if first else np.ones((1, 1))
-    add_last = adder(last * grow(np.arange(top + 2)), top + 1)
-    waits = np.triu(np.ones((len(t), top + 1)), 1)
-    lifted = np.tril(grow(t[:, None] - s))
-    goes_on = (s > cells) + tie * (s == cells) - tie * (s == top)
-    goes_on = goes_on[cells:] * math.exp(-tilt * cells)
-    inside = t[:, None] <= s
-
-    def begin(visits: Floats) -> Floats:
-        """From the work that a job finds, (t - A, s - A), to (t', max(t', s - A))."""
-        moved = add_first @ visits
-        begun = moved * waits
-        begun[t, t] = np.einsum("ij,ij->i", moved, lifted)
-        return begun
-
-    def advance(visits: Floats) -> Floats:
-        """From the work that one job finds to the work that the next one finds."""
-        done = (add_last @ begin(visits).T).T[:, cells:] * goes_on
-        found = np.zeros(inside.shape)
-        found[0, :-cells] = done[: cells + 1].sum(axis=0)
-        found[1 : max(len(t) - cells, 1), :-cells] = done[cells + 1 :]
-        return found
-
-    def unpack(vector: Floats) -> Floats:
-        visits = np.zeros(inside.shape)
-        visits[inside] = vector
-        return visits
-
-    # Solve (I - K^m) x = (I + K + ... + K^(m-1)) e. Taking m jobs at a time keeps GMRES short.
-    jobs = max(level // 3, 8)
-
-    def residual(vector: Floats) -> Floats:
-        visits = unpack(vector)
-        for _ in range(jobs):
-            visits = advance(visits)
-        return vector - visits[inside]
-
-    early = np.zeros(inside.shape)
-    for _ in range(jobs):
-        early = advance(early)
-        early[0, 0] += 1
-    operator = LinearOperator((inside.sum(),) * 2, residual, dtype=float)
-    solution, failed = gmres(operator, early[inside], rtol=1e-10, restart=80, maxiter=20)
-    visits = unpack(solution)
-    scaled = begin(visits).sum(axis=0) @ ((overshoot(last) + tie * last[top::-1]) * grow(top - s))
-    if first:
-        scaled += overshoot(first[0]) @ visits @ grow(top - s)
-    if failed or not scaled > 0:
-        raise ValueError(f"The grid solve does not converge on {network}. Use simulate.")
-    return math.log(scaled) - tilt * top

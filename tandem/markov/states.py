@@ -11,9 +11,6 @@ from numpy.typing import ArrayLike
 from .. import dynamics
 from .._types import Booleans, Integers
 from ..dynamics import EMPTY, OVERFLOW, Rules
-from ..events import Overflow
-from ..network import Network
-from ..questions import rules_of
 
 __all__: list[str] = []
 
@@ -142,8 +139,3 @@ def emptying_moves(rules: Rules, states: Integers) -> Booleans:
         empties[move] = moved & dynamics.has_emptied(rules, passed, move)
         passed[move] -= moved
     return empties.T
-
-
-def size(network: Network, event: Overflow, edges: Sequence[int]) -> int:
-    """Return the number of states in the table of a scheme with these edges."""
-    return Region(rules_of(network, event), edges).size()

@@ -1,6 +1,7 @@
 """The grid solve, against chains and simulations that work on queue lengths or on raw samples."""
 
 import math
+from collections import Counter
 
 import mpmath
 import numpy as np
@@ -56,6 +57,25 @@ def cycles(network, level, runs):
         hits += (s > (level - 1) * gap + 1e-9).sum()
         t, s = np.array([t, s])[:, (gap + 1e-9 < s) & (s <= (level - 1) * gap + 1e-9)]
     return hits / runs
+
+
+def whole_stays(gap, samples, level):
+    """Whole-number times: follow the chance of every (t, s) in integers, so that ties are exact."""
+    first, second = ([(x, n / len(xs)) for x, n in Counter(xs).items()] for xs in samples)
+    found, total = {(0, 0): 1.0}, 0.0
+    while sum(found.values()) > 1e-9 * total:
+        begun = Counter()
+        for (t, s), chance in found.items():
+            for time, share in first:
+                begun[t + time, max(t + time, s)] += chance * share
+        found = Counter()
+        for (t, s), chance in begun.items():
+            for time, share in second:
+                if s + time > (level - 1) * gap:
+                    total += chance * share
+                elif s + time > gap:
+                    found[max(t - gap, 0), s + time - gap] += chance * share
+    return total
 
 
 @pytest.mark.parametrize(
@@ -143,3 +163,76 @@ def test_a_coarse_grid_warns():
 def test_refusals_point_to_simulate(network, event):
     with pytest.raises(ValueError, match="simulate"):
         grid_solve(network, event)
+
+
+@pytest.mark.filterwarnings("ignore::tandem.AccuracyWarning")
+def test_tiny_atoms_that_break_ties_are_within_the_stated_error():
+    counts = (
+        "00000000215214136643555474a55255377554943532342212121301322211111010001000100010100001001"
+    )
+    first = [128 * k for k, count in enumerate(counts) for _ in range(int(count, 16))]
+    second = [10] * 7 + [11] * 175 + [12] * 17 + [334]
+    truth = whole_stays(8192, [first, second], 5)
+    assert math.log(truth) == pytest.approx(-37.6152777, abs=1e-7)
+    line = Network(Deterministic(8192), [Empirical(first), Empirical(second)])
+    result = grid_solve(line, TotalOverflow(5), cells=32)
+    assert abs(truth / result.value - 1) < result.error
+
+
+@pytest.mark.filterwarnings("ignore::tandem.AccuracyWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_random_atoms_off_the_grid_are_within_the_stated_error(seed):
+    rng = np.random.default_rng(seed)
+    gap, level = 8 * 10**6, int(rng.integers(2, 6))
+    first = [10**6 * x for x in [*rng.integers(6, size=8).tolist(), int(rng.integers(9, 17))]]
+    second = [1] if seed % 2 else (10**6 * rng.integers(1, 7, size=3)).tolist()
+    line = Network(Deterministic(gap), [Empirical(first), Empirical(second)])
+    result = grid_solve(line, TotalOverflow(level), cells=int(rng.choice([7, 9, 13])))
+    assert abs(whole_stays(gap, [first, second], level) / result.value - 1) < result.error
+
+
+@pytest.mark.parametrize(
+    "services",
+    [
+        [Empirical([1e-7, 1e-7, 1e-7, 1 + 1e-7])],
+        [Empirical([0, 0, 0, 1]), Deterministic(1e-7)],
+        [Empirical([0, 0, 0, 1]), Exponential(mean=1e-7)],
+    ],
+)
+def test_a_tie_that_is_broken_below_the_step_warns(services, monkeypatch):
+    monkeypatch.setattr(grid, "critical_tilt", lambda network: 0.0)  # θ* would be refused
+    with pytest.warns(AccuracyWarning, match="too coarse"):
+        result = grid_solve(Network(Deterministic(1), services), TotalOverflow(2), cells=10)
+    assert abs(0.25 / result.value - 1) < result.error  # the first job just outlasts the gap
+
+
+@pytest.mark.parametrize("decimals", [3, 9])
+def test_many_measured_times_keep_a_small_error(decimals):
+    times = np.random.default_rng(1).gamma(3, 0.25, 2000).round(decimals)
+    result = grid_solve(Network(Deterministic(1), [Empirical(times)]), TotalOverflow(20))
+    assert result.error < 0.01 and not result.warnings
+
+
+@pytest.mark.parametrize("service", [Empirical([0.5, 1.001]), Uniform(0, 1.005)])
+def test_a_tilt_past_the_range_of_a_double_is_refused(service):
+    with pytest.raises(ValueError, match="range of a double"):
+        grid_solve(Network(Deterministic(1), [service]), TotalOverflow(2))
+
+
+def test_a_tilt_just_within_the_range_of_a_double_is_solved():
+    line = Network(Deterministic(1), [Empirical([0.5, 1.002])])
+    assert grid_solve(line, TotalOverflow(2)).value == pytest.approx(0.5, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("gap", "service", "level", "text"),
+    [
+        (100, stats.halfnorm(), 2, "not exactly 0"),
+        (4, stats.geom(0.6), 200, "may be too low"),
+        (10, stats.weibull_min(2), 2, "histogram"),
+    ],
+)
+def test_doubts_about_a_table_are_passed_on(gap, service, level, text):
+    with pytest.warns(AccuracyWarning, match=text) as caught:
+        result = grid_solve(Network(Deterministic(gap), [service]), TotalOverflow(level))
+    assert result.warnings == tuple(str(warning.message) for warning in caught)
