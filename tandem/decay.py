@@ -1,13 +1,20 @@
 """`decay_rate`: how fast the probability falls as the level rises."""
 
+import math
+import warnings
+
 import numpy as np
 
 from .events import Event
+from .laws import Tabulated
 from .network import Network
 from .questions import resolve
+from .results import AccuracyWarning, Doubt, Kind
 from .theory import buijsrogge, kroese_nicola, miretskiy, sezer
 
 __all__ = ["decay_rate"]
+
+_LOG_HARMLESS = math.log(1e-6)  # the share of a tilted law that its table may leave out
 
 
 def decay_rate(network: Network, event: Event) -> float:
@@ -26,6 +33,11 @@ def decay_rate(network: Network, event: Event) -> float:
     ValueError
         Where the papers give no formula.
 
+    Warns
+    -----
+    AccuracyWarning
+        If a SciPy law is held as a table that leaves out more than 1e-6 of it under the tilt θ*.
+
     Examples
     --------
     >>> from tandem import LastOverflow, Network, decay_rate
@@ -42,9 +54,9 @@ def decay_rate(network: Network, event: Event) -> float:
     # The start on the scale of the level, which the papers call y.
     y = np.zeros(network.nodes) if at_origin else np.array([x / event.level for x in start])
     if question.counts_all and capacity is None and at_origin:
-        return float(buijsrogge.decay_rate(network))
+        return _rate_from_origin(network)
     if network.nodes == 1:
-        return float((1 - y[0]) * buijsrogge.decay_rate(network)) if capacity is None else np.inf
+        return float(1 - y[0]) * _rate_from_origin(network) if capacity is None else np.inf
     if network.is_jackson and network.nodes == 2:
         rates = network.rates
         if capacity is not None:  # a finite first queue vanishes on the scale of the level
@@ -61,3 +73,26 @@ def decay_rate(network: Network, event: Event) -> float:
         'start (with until="queue", with a job at the second node). Use the slope of log p '
         "between two levels instead, from exact or simulate."
     )
+
+
+def _rate_from_origin(network: Network) -> float:
+    """Return -Λ_A(-θ*), with a warning for each law whose table is too short for that tilt."""
+    theta = buijsrogge.critical_tilt(network)
+    for place, law in enumerate(network.laws):
+        if isinstance(law, Tabulated) and _is_cut_short(law, theta if place else -theta):
+            text = (
+                f"The decay rate may be too high: {law} is tabulated from {law.low:.4g} to "
+                f"{law.high:.4g}, and the likeliest way to overflow may need the times that are "
+                "left out. Gamma and HyperExponential laws have no such limit."
+            )
+            warnings.warn(Doubt(Kind.APPROXIMATION, text), AccuracyWarning, stacklevel=3)
+    return float(buijsrogge.decay_rate(network))
+
+
+def _is_cut_short(law: Tabulated, tilt: float) -> bool:
+    """Whether the tilted law needs what is left out. An infinite tilt needs its very end."""
+    if tilt == math.inf:
+        return bool((law.remainder.highs >= law.high).any())
+    if tilt == -math.inf:
+        return bool((law.remainder.lows < law.low).any())
+    return law.log_left_out(tilt) > _LOG_HARMLESS

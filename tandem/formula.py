@@ -61,6 +61,8 @@ def closed_form(network: Network, event: Event) -> Probability:
     """
     question = resolve(network, event)
     if (answer := question.answer()) is not None:
+        for doubt in answer.warnings:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
         return answer
     _check_domain(question)
     rates = network.rates.tolist()

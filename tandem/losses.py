@@ -12,7 +12,7 @@ import numpy as np
 from ._types import Floats
 from .events import Event, TotalOverflow, TotalTail
 from .network import Network
-from .questions import settled, tie_tolerance
+from .questions import resolve, tie_tolerance
 from .results import Doubt, Estimate, Kind, Probability
 
 __all__: list[str] = []
@@ -32,7 +32,7 @@ def loss_doubt(network: Network, solve: Solver, rng: np.random.Generator) -> Dou
         return None
     node = Network(network.arrival, network.services[:1], capacity)
     try:
-        known = settled(*_first_loss(node))
+        known = resolve(*_first_loss(node)).answer()
         if known is not None and known.log == -math.inf and not known.warnings:
             return None
         how_many = _how_many(node, capacity, solve, rng)

@@ -133,11 +133,6 @@ def check_types(network: Network, event: Event) -> None:
         raise TypeError(f"event must be an event such as TotalOverflow(100), not {event!r}.")
 
 
-def settled(network: Network, event: Event) -> Probability | None:
-    """Check the pair, and return the answer if it is exactly 0 or exactly 1."""
-    return resolve(network, event).answer()
-
-
 def _check_can_empty(network: Network, event: Event) -> None:
     passage = network.services[-1:] if event.ends_with_queue else network.services
     shortest, longest_gap = sum(law.low for law in passage), network.arrival.high

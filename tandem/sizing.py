@@ -19,7 +19,7 @@ from .losses import loss_doubt
 from .markov import cost
 from .network import Network
 from .progress import Progress, bar
-from .questions import check_types, settled
+from .questions import check_types, resolve
 from .results import AccuracyWarning, Doubt, Estimate, Kind, Probability
 from .simulation.defaults import has_default
 from .simulation.driver import seed_of, simulate
@@ -36,6 +36,7 @@ FINEST = 0.0025  # and the least that is ever aimed at
 MARGIN = 3.0  # standard errors between a result and the target that count as decided
 MOST_TRIES = 100
 HIGHEST = 10**7
+BEYOND_TABLES = 1e-275  # an event that needs times which a law's table leaves out is rarer
 
 
 @dataclass(frozen=True, repr=False)
@@ -194,7 +195,7 @@ class _Solver:
         return self.seconds_left > (seconds if seconds < math.inf else 0)
 
     def solve(self, network: Network, event: Event, rtol: float, seconds: float) -> Result:
-        if (answer := settled(network, event)) is not None:
+        if (answer := resolve(network, event).answer()) is not None:
             return answer
         needed = cost(network, event)
         cheap = needed <= min(CHEAP_SECONDS, seconds)
@@ -297,6 +298,8 @@ class _Search:
     def is_clear(self, level: int) -> bool:
         """Whether it is certain on which side of the target a level lies."""
         result = self.results[level]
+        if isinstance(result, Probability) and result.log == -math.inf:
+            return self.target > BEYOND_TABLES or not result.warnings
         return abs(result.log - self.goal) >= MARGIN * _error(result) and not result.warnings
 
     def was_stopped(self, level: int) -> bool:
@@ -366,8 +369,10 @@ def _error(result: Result) -> float:
 
 def _slope(network: Network, event: Callable[[int], Event]) -> float:
     """Return the decay rate, or a stand-in where there is no formula or no finite one."""
-    try:
-        rate = decay_rate(network, event(10**4))
-    except ValueError:
-        rate = decay_rate(Network(network.arrival, network.services), TotalOverflow(10**4))
+    # It only steers the search, so a doubt about it is no doubt about the answer.
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        try:
+            rate = decay_rate(network, event(10**4))
+        except ValueError:
+            rate = decay_rate(Network(network.arrival, network.services), TotalOverflow(10**4))
     return rate if 0 < rate < math.inf else 5.0

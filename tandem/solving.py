@@ -85,6 +85,8 @@ def exact(network: Network, event: Event) -> Probability:
     """
     question = resolve(network, event)
     if (answer := question.answer()) is not None:
+        for doubt in answer.warnings:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
         return answer
     _require_phases(network)
     if chain.has_product_form(question):

@@ -3,10 +3,13 @@
 import math
 
 import pytest
+from scipy import stats
 
 from tandem import (
+    AccuracyWarning,
     Deterministic,
     Erlang,
+    Exponential,
     LastOverflow,
     LastTail,
     Network,
@@ -66,3 +69,27 @@ def test_settled_questions():
 def test_refuses_where_there_is_no_formula(network, event):
     with pytest.raises(ValueError, match="no decay rate"):
         decay_rate(network, event)
+
+
+@pytest.mark.parametrize("start", [None, (3,)])
+@pytest.mark.parametrize(
+    ("arrival", "service"),
+    [
+        (Exponential(rate=0.002), stats.invgauss(0.5)),
+        (Deterministic(100), stats.halfnorm()),
+        (stats.truncnorm(-100, 100, loc=100), Exponential(rate=60)),
+        (stats.truncnorm(-100, 100, loc=100), Deterministic(1)),
+    ],
+)
+def test_a_rate_that_rests_on_the_end_of_a_table_warns(arrival, service, start):
+    with pytest.warns(AccuracyWarning, match="may be too high") as caught:
+        decay_rate(Network(arrival, [service]), TotalOverflow(9, start))
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_that_is_long_enough_does_not_warn():
+    rate = decay_rate(Network(Exponential(rate=1.2), [stats.invgauss(0.5)]), TotalOverflow(9))
+    theta = 1.2 * math.expm1(rate)
+    assert 2 - 2 * math.sqrt(1 - theta / 2) == pytest.approx(rate, rel=1e-5)  # Λ(θ*) = γ
+    assert decay_rate(Network(Deterministic(2), [stats.beta(2, 5)]), TotalOverflow(9)) == math.inf

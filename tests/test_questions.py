@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from tandem import (
+    AccuracyWarning,
     Deterministic,
     Empirical,
     Exponential,
@@ -14,6 +15,7 @@ from tandem import (
     TotalOverflow,
     TotalTail,
     Uniform,
+    closed_form,
     exact,
     schemes,
     simulate,
@@ -89,3 +91,11 @@ def test_doubts_follow_the_answer_its_error_and_the_climb():
     edge = resolve(Network(Deterministic(20), [stats.weibull_min(2)]), TotalOverflow(2))
     assert "histogram" in edge.doubts(-400, 0)[0]
     assert edge.doubts(-400, 1) == ()
+
+
+@pytest.mark.parametrize("answer", [exact, closed_form])
+def test_a_doubtful_zero_is_warned_of(answer):
+    with pytest.warns(AccuracyWarning, match="not exactly 0") as caught:
+        result = answer(Network(Deterministic(100), [stats.halfnorm()]), TotalOverflow(3))
+    assert result.warnings == (str(caught[0].message),)
+    assert caught[0].filename == __file__

@@ -203,3 +203,29 @@ def test_times_that_are_only_tiny_do_not_tie():
     turned_away = stats.beta.cdf(1 / 3, 0.05 * np.arange(1, 2000), 0.05).sum()
     error = shares.std(ddof=1) / math.sqrt(len(shares))
     assert shares.mean() == pytest.approx(turned_away / (1 + turned_away), abs=4 * error)
+
+
+def test_a_line_whose_overflow_is_one_long_service(agree):
+    def chance(level):
+        """A job overflows if its time at node 1 passes x = level - 1.5.
+
+        It is the first, or the second of a cycle that the first kept going (e^-5), or the second
+        after a wait (e^-10, and an Erlang time). What is left out is a few times e^-10 of that.
+        """
+        x = level - 1.5
+        return math.exp(-10 * x) * (1 + math.exp(-5) + 10 * x * math.exp(-10))
+
+    assert chance(4) == pytest.approx(1.40e-11, abs=5e-14)
+    line = Network(Deterministic(1), [Exponential(mean=0.1), Deterministic(0.5)])
+    found = size_buffer(line, 1e-12, rng=1)
+    assert found.level == 5 and found.decided
+    agree(found.below, chance(4))
+    agree(found.result, chance(5))
+
+
+@pytest.mark.parametrize(("target", "decided"), [(1e-12, True), (1e-300, False)])
+def test_a_zero_that_rests_on_the_end_of_a_table_is_warned_of(target, decided):
+    with pytest.warns(AccuracyWarning, match="not exactly 0") as caught:
+        found = size_buffer(Network(Deterministic(100), [stats.halfnorm()]), target)
+    assert (found.level, found.decided) == (2, decided)
+    assert found.result.warnings == tuple(str(warning.message) for warning in caught)

@@ -139,8 +139,8 @@ def test_decay_rate_is_the_slope_of_the_exact_solution(services):
     for x in np.array([(0, 0), (0.5, 0), (0, 0.1), (0, 0.5), (0, 0.9), (0.2, 0.7), (0.4, 0.1)]):
         near, far = (np.rint(n * x) if x.any() else (1, 0) for n in (60, 120))
         slope = (low[near].log - high[far].log) / 60
-        # A factor n in front of the exponential takes about log(2)/60 off the slope.
-        assert sezer.decay_rate(line.rates, x) == pytest.approx(slope, abs=math.log(2) / 55)
+        # A factor a + b(n - 1) in front of the exponential grows by at most 119/59.
+        assert sezer.decay_rate(line.rates, x) == pytest.approx(slope, abs=math.log(119 / 59) / 60)
 
 
 def test_decay_rate_past_the_exit_line_and_in_another_time_unit():
