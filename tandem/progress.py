@@ -122,10 +122,16 @@ class _Tqdm:
     def __init__(self, kind: type[tqdm], state: Progress) -> None:
         layout = "{desc}" if state.fraction is None else "{percentage:3.0f}%|{bar}| {desc}"
         self.line = kind(total=1.0, leave=False, bar_format=layout)
+        self.text: str | None = None
 
     def draw(self, state: Progress, clock: str) -> None:
-        self.line.n = state.fraction or 0.0
-        self.line.set_description_str(f"{clock} {state.status}")
+        if state.fraction is None and not sys.stderr.isatty():
+            clock = ""  # a log file would keep every tick
+        text = f"{clock} {state.status}".strip()
+        if text != self.text:
+            self.text = text
+            self.line.n = state.fraction or 0.0
+            self.line.set_description_str(text)
 
     def clear(self) -> None:
         self.line.close()

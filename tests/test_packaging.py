@@ -5,6 +5,7 @@ that the wheel itself declares, and Python starts with no other packages in sigh
 """
 
 import importlib.metadata
+import re
 import shutil
 import subprocess
 import sys
@@ -107,7 +108,7 @@ def test_a_read_only_install_works_with_its_own_dependencies_alone(wheel, tmp_pa
     before = set(site.rglob("*"))
     python = [sys.executable, "-I", "-S"]
     done = run(*python, "-c", USE, site, others, cwd=tmp_path, env={"HOME": str(home)})
-    assert done.stderr == ""
+    assert re.sub("Compiling the simulator.*", "", done.stderr).strip() == ""
     assert set(site.rglob("*")) == before
 
 

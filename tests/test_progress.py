@@ -45,6 +45,11 @@ def test_false_is_silent(capsys, monkeypatch):
     assert "Compiling" in capsys.readouterr().err
 
 
+def test_a_log_file_gets_a_message_once(capsys):
+    work(progress.announce("Compiling", True), 1.5)
+    assert capsys.readouterr().err.count("Compiling") == 1
+
+
 def test_a_notebook_with_ipywidgets_gets_the_widget(monkeypatch):
     made = []
 

@@ -29,6 +29,7 @@ from .line import DUE, Line
 from .stream import Words, uniform
 
 NEGLIGIBLE = 30.0  # a term that trails the largest by so much in its logarithm is never picked
+CLEAR_RISE = 0.05  # in a logarithm: more than the spacing of a family's tilts can account for
 
 BOUND = np.dtype(
     [
@@ -67,6 +68,7 @@ FAMILY = np.dtype(
 )
 WEIGHED = np.dtype(  # a term, as of the last checkpoint
     [
+        ("family", np.int64),  # of the least bound
         ("bound", np.uint64),
         ("log_value", float),
         ("chance", float),
@@ -165,24 +167,33 @@ def least_in_family(
 def weigh_term(guide: Guide, mixture: Mixture, number: int, passed: Integers) -> float:
     """Find a term's least bound, and return its logarithm.
 
-    From family to family the least falls and then rises, so the search ends once it clearly rises.
+    From family to family the least falls and then rises. So we search up and then down from the
+    family that was best before, each way until the least clearly rises.
     """
     term = guide.terms[uint64(number)]
+    weighed = mixture.weighed[uint64(number)]
     jobs = passed[0] - passed[uint64(term.node)]
     first_jobs = dynamics.queue(passed, 1)
-    untilted = guide.families[uint64(term.first_family)].first  # this bound always holds
-    mixture.weighed[uint64(number)].bound = untilted
-    least = guide.bounds[uint64(untilted)].log_size
-    for family in range(term.first_family, term.last_family + 1):
+    weighed.bound = guide.families[uint64(term.first_family)].first  # with no tilt, it always holds
+    least = guide.bounds[weighed.bound].log_size
+    family = before = max(weighed.family, term.first_family)
+    step = 1
+    while family >= term.first_family:
         limits = guide.families[uint64(family)]
-        if jobs >= limits.jobs_below or jobs - first_jobs >= limits.past_first_below:
+        rises = False
+        if jobs < limits.jobs_below and jobs - first_jobs < limits.past_first_below:
+            value = least_in_family(guide, mixture, family, term.node, jobs, first_jobs)
+            rises = value > least + CLEAR_RISE
+            if value < least:
+                least = value
+                weighed.bound = mixture.best[uint64(family)]
+                weighed.family = family
+        if step == 1 and (rises or family == term.last_family):
+            step = -1
+            family = before
+        elif rises:
             break
-        value = least_in_family(guide, mixture, family, term.node, jobs, first_jobs)
-        if value < least:
-            least = value
-            mixture.weighed[uint64(number)].bound = mixture.best[uint64(family)]
-        elif value > least + 0.5:
-            break
+        family += step
     return least
 
 

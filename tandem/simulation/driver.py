@@ -17,13 +17,14 @@ from ..progress import Progress, announce, bar
 from ..questions import Question, resolve
 from ..results import AccuracyWarning, Estimate
 from ..schemes import Guided, Scheme
+from ..schemes.bounds import Term
 from . import pilot
 from .blocks import Sums, stream_sums
 from .defaults import choose_scheme
 from .limits import check_size
 from .plans import Plan, make_plan
 from .stopping import Rule, relative_error
-from .verdict import Record, conclude
+from .verdict import Record, conclude, without_runs
 
 __all__ = ["simulate"]
 
@@ -44,7 +45,7 @@ def simulate(
     """Estimate the probability of an event by importance sampling.
 
     A tail is estimated as a regenerative ratio: the time at or above the level in a busy cycle,
-    under the scheme until the level is reached, over the length of as many plain cycles.
+    under the scheme, over the length of as many plain cycles.
 
     Parameters
     ----------
@@ -55,7 +56,9 @@ def simulate(
     runs, rtol, max_seconds
         Stop after so many runs, at this relative error, or after this long, whichever comes first.
         With none of them the aim is ``rtol=0.01`` within 30 seconds. With ``rtol`` alone the
-        budget is 600 seconds, or 30 if there is still no hit. Building tables does not count.
+        budget is 600 seconds, or 30 if there is still no hit. Compiling and the scheme's own set-up
+        do not count. ``rtol`` counts as met only after 200 hits and half a million steps, or
+        more if a law has rare, long times.
     rng
         A seed or a NumPy ``Generator``. A seed gives the same estimate on any number of workers
         and on any executor, unless the clock or Ctrl-C stopped it.
@@ -70,10 +73,13 @@ def simulate(
     Warns
     -----
     AccuracyWarning
-        When there was no hit, a few runs carry the estimate, or a budget ran out.
+        When there was no hit, a few runs carry the estimate, a budget ran out, the clock cut the
+        pilot short, or the answer depends on how a SciPy law was tabulated.
 
     Raises
     ------
+    ValueError
+        Past the size limits: 5,000 nodes, and 50 million for (level + jobs at the start) × nodes.
     KeyboardInterrupt
         On Ctrl-C. Its ``.estimate`` holds the result so far, as does that of an executor's error.
 
@@ -96,24 +102,36 @@ def simulate(
     if scheme is not None and not isinstance(scheme, Scheme):
         raise TypeError(f"scheme must be a scheme object such as schemes.Naive(), not {scheme!r}.")
     seed = seed_of(rng)
-    if answer is not None:
-        zeros: dict[str, Any] = {"relative_error": 0.0, "runs": 0, "hits": 0, "steps": 0}
-        return Estimate(log=answer.log, scheme=scheme, note=answer.note, **zeros)
+    if answer is None:
+        check_size(question, scheme)
+        scheme = scheme or choose_scheme(question)
+        scheme.check(network, question.overflow)
+        record = Record(question, rule.exploring(question), scheme)
+        estimate = _estimate(record, seed, workers, executor, progress)
+    else:
+        estimate = without_runs(answer, scheme)
+    for doubt in estimate.warnings:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    return estimate
 
-    check_size(question, scheme)
-    scheme = scheme or choose_scheme(question)
-    scheme.check(network, question.overflow)
-    record = Record(rule.exploring(question), scheme)
+
+def _estimate(
+    record: Record, seed: int, workers: int, executor: Executor | None, progress: bool | None
+) -> Estimate:
+    """Simulate until the record's rule says to stop. An exception gets the result so far."""
+    question = record.question
+    scheme = record.scheme
     try:
-        with ThreadPoolExecutor(workers) as threads:
-            plan = _loaded_plan(question, scheme, progress)
-            with bar(progress) as shown:
-                began = time.monotonic()
-                if isinstance(scheme, Guided):
-                    shown.show(0.0, "pilot runs")
-                    plan = _after_pilot(question, scheme, plan, seed, threads, record)
-                with closing(stream_sums(plan, seed, rule.runs, executor or threads, workers)) as s:
-                    _sum_until_done(s, record, began, shown)
+        terms = scheme.terms(question) if isinstance(scheme, Guided) else None
+        plan = _loaded_plan(question, scheme, progress)
+        with ThreadPoolExecutor(workers) as threads, bar(progress) as shown:
+            began = time.monotonic()
+            if terms is not None:
+                shown.show(0.0, "pilot runs")
+                plan = _after_pilot(terms, plan, seed, threads, record)
+            stream = stream_sums(plan, seed, record.rule.runs, executor or threads, workers)
+            with closing(stream):
+                _sum_until_done(stream, record, began, shown)
     except BaseException as error:
         if record.sums[0].runs or isinstance(error, KeyboardInterrupt):
             record.cause = "it was interrupted"
@@ -121,10 +139,7 @@ def simulate(
             error.estimate = partial  # type: ignore[attr-defined]
             error.add_note(f"The result so far is this exception's .estimate: {partial}")
         raise
-    estimate = conclude(record)
-    for doubt in estimate.warnings:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    return estimate
+    return conclude(record)
 
 
 def _loaded_plan(question: Question, scheme: Scheme, progress: bool | None) -> Plan:
@@ -137,11 +152,11 @@ def _loaded_plan(question: Question, scheme: Scheme, progress: bool | None) -> P
 
 
 def _after_pilot(
-    question: Question, scheme: Guided, plain: Plan, seed: int, threads: Executor, record: Record
+    terms: list[Term], plain: Plan, seed: int, threads: Executor, record: Record
 ) -> Plan:
     """Return the pilot's plan. It runs on a thread, so that Ctrl-C or the clock can end it."""
     stop = np.zeros(1, np.uint8)
-    running = threads.submit(pilot.fit, question, scheme.terms(question), plain, seed, stop)
+    running = threads.submit(pilot.fit, record.question, terms, plain, seed, stop)
     try:
         wait([running], timeout=min(record.rule.seconds / 2, 1e6))
         record.pilot_cut_short = not running.done()

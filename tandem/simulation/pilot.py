@@ -29,8 +29,8 @@ GUIDED_STEPS = 2**21  # at most, unless that is too few for so many direct climb
 CLIMBS = 256
 #: Enough hits to know a centre, or which kind of run is faster, to within a few tens of percent.
 HITS = 50
-#: A guided step, with its share of a checkpoint, takes about as long as so many plain ones.
-GUIDED_STEP_COST = 3
+#: Each family of bounds in the guide adds about this much to a step's time, in plain steps.
+FAMILY_COST = 0.5
 
 
 class Fitted(NamedTuple):
@@ -65,7 +65,7 @@ def fit(question: Question, terms: list[Term], plain: Plan, seed: int, stop: Fla
     unsteered = _sample(plain, stream(seed, PILOT, 2), stop, PLAIN_STEPS)
 
     plan = replace(learner, table=table)
-    if _enough_hits(unsteered) and _work(unsteered) < GUIDED_STEP_COST * _work(steered):
+    if _plain_is_faster(unsteered, steered, len(table.guide.families)):
         plan = plain
     steps = lengths.steps + steered.steps + unsteered.steps
     return Fitted(replace(plan, cycles=cycles if question.is_tail else None), steps)
@@ -89,6 +89,11 @@ def _sample(
         affordable = (steps - tally.steps) * tally.runs // (tally.steps + 1)
         tally += plan.tally(max(min(tally.runs, affordable), 16), bits, stop)
     return tally
+
+
+def _plain_is_faster(unsteered: Tally, steered: Tally, families: int) -> bool:
+    step_cost = 1 + FAMILY_COST * families
+    return _enough_hits(unsteered) and _work(unsteered) < step_cost * _work(steered)
 
 
 def _work(tally: Tally) -> float:

@@ -12,7 +12,7 @@ DEFAULT_SECONDS = 30.0  # with no stopping rule, or with only rtol and no hit ye
 RTOL_SECONDS = 600.0  # with only rtol
 FEWEST_HITS = 200  # below this the estimated error is itself too uncertain to stop on
 #: A small error after few steps may only mean that the runs have not met the line's rarer ways.
-FEWEST_STEPS = 2**20
+FEWEST_STEPS = 2**19
 #: How often a long, rare time must have been drawn if it could move the answer by the whole aim.
 SIGHTINGS = 5
 

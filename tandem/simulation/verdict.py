@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..results import Doubt, Estimate, Kind
+from ..questions import Question
+from ..results import Doubt, Estimate, Kind, Probability
 from ..schemes import Custom, Naive, Scheme
 from .blocks import Sums
 from .stopping import Rule, relative_error
@@ -17,6 +18,7 @@ __all__: list[str] = []
 class Record:
     """How a simulation has gone so far. ``cause`` is what ended it early, if anything did."""
 
+    question: Question
     rule: Rule
     scheme: Scheme
     sums: Sums = (Tally(),)
@@ -45,16 +47,33 @@ def conclude(record: Record) -> Estimate:
     # Nearly equal scores may hide a rare miss, which would move the mean by 1/runs. Only a reader's
     # own rates can be exact, and then rounding is left.
     least_error = 1e-12 if isinstance(record.scheme, Custom) else 1 / max(main.runs, 1)
+    error = max(relative_error(record.sums), least_error)
+    log = main.log - sum(part.log for part in cycles) if main.hits else -math.inf
+    about_the_laws = record.question.doubts(log, error) if main.hits else ()
     return Estimate(
-        log=main.log - sum(part.log for part in cycles) if main.hits else -math.inf,
-        relative_error=max(relative_error(record.sums), least_error),
+        log=log,
+        relative_error=error,
         runs=main.runs,
         hits=main.hits,
         steps=record.pilot_steps + sum(part.steps for part in record.sums),
         scheme=record.scheme,
         tail_shape=main.tail()[0],
         log_bound=log_bound,
-        warnings=(*_about_the_runs(record), *_about_the_stop(record)),
+        warnings=(*_about_the_runs(record), *_about_the_stop(record), *about_the_laws),
+    )
+
+
+def without_runs(answer: Probability, scheme: Scheme | None) -> Estimate:
+    """Return an answer that needed no simulation, as an estimate."""
+    return Estimate(
+        log=answer.log,
+        relative_error=0.0,
+        runs=0,
+        hits=0,
+        steps=0,
+        scheme=scheme,
+        note=answer.note,
+        warnings=answer.warnings,
     )
 
 

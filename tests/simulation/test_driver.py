@@ -13,6 +13,7 @@ import pytest
 from tandem import (
     AccuracyWarning,
     Deterministic,
+    Erlang,
     LastOverflow,
     LastTail,
     Network,
@@ -22,11 +23,23 @@ from tandem import (
     schemes,
     simulate,
 )
-from tandem.simulation import plans, stopping
+from tandem.schemes.tilting import Terms, TiltingScheme
+from tandem.simulation import pilot, plans, stopping
 
 LINE, EVENT = Network.jackson(0.1, [0.55, 0.35]), LastOverflow(20, (12, 0))
 GENERAL = Network(Deterministic(1.4), [Uniform(0, 2), Uniform(0.5, 1.5)])
-RUNAWAY = schemes.Custom(lambda states: np.tile([9.0, 1.0, 9.0], (len(states), 1)))
+RUNAWAY = schemes.Custom([9, 1, 9])
+
+
+class Bare(schemes.Scheme):
+    pass
+
+
+class Tilted(TiltingScheme):
+    """Tilts all four laws of a line of three nodes."""
+
+    def terms(self, network, event):
+        return Terms.fixed([-0.8, 0.2, 0.3, 0.8])
 
 
 @pytest.mark.parametrize(("network", "event"), [(LINE, EVENT), (GENERAL, TotalOverflow(20))])
@@ -84,7 +97,8 @@ def test_the_first_limit_wins(rule, message):
     ],
 )
 def test_endless_runs_are_cut_off(network, event, scheme, monkeypatch):
-    monkeypatch.setattr(plans, "step_budget", lambda *_: 2**16)
+    for module in (plans, pilot):
+        monkeypatch.setattr(module, "step_budget", lambda *_: 2**16)
     with pytest.warns(AccuracyWarning):
         estimate = simulate(network, event, scheme, runs=10**9, rng=1)
     assert "may be too low" in repr(estimate) and "too many runs were cut off" in repr(estimate)
@@ -99,6 +113,35 @@ def test_ctrl_c_stops_even_an_endless_run(scheme, monkeypatch):
         simulate(LINE, EVENT, scheme, runs=10**12, rng=1)
     partial = caught.value.estimate
     assert "interrupted" in repr(partial) and (partial.hits > 0) == (scheme is not RUNAWAY)
+
+
+def test_ctrl_c_stops_the_pilot(monkeypatch):
+    simulate(GENERAL, TotalOverflow(5), runs=10, rng=1)
+    monkeypatch.setattr(pilot, "PLAIN_STEPS", 2**50)
+    threading.Timer(0.5, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        simulate(GENERAL, TotalOverflow(20), runs=10, rng=1)
+    assert caught.value.estimate.runs == 0
+
+
+def test_a_pilot_that_the_clock_cuts_short_is_reported(monkeypatch):
+    monkeypatch.setattr(pilot, "PLAIN_STEPS", 2**50)
+    with pytest.warns(AccuracyWarning) as caught:
+        simulate(GENERAL, TotalOverflow(5), max_seconds=0.4, rng=1)
+    assert any("cut the pilot short" in str(warning.message) for warning in caught)
+
+
+def test_every_law_can_be_tilted(agree):
+    network = Network(Erlang(k=2, mean=1), [Erlang(k=2, mean=m) for m in (0.2, 0.3, 0.5)])
+    event = TotalOverflow(5)
+    agree(simulate(network, event, Tilted(), runs=10**5, rng=1), exact(network, event))
+
+
+def test_constant_rates_need_no_function():
+    tiled = schemes.Custom(lambda states: np.tile([0.35, 0.55, 0.1], (len(states), 1)))
+    constant = schemes.Custom([0.35, 0.55, 0.1])
+    one, other = (simulate(LINE, TotalOverflow(9), x, runs=1000, rng=1) for x in (tiled, constant))
+    assert one.log == other.log > -np.inf
 
 
 def test_memory_does_not_grow_with_the_runs():
@@ -129,6 +172,10 @@ def test_the_progress_bar(progress, capsys):
         (LINE, EVENT, {"rng": "seed"}, "rng .* not 'seed'"),
         (LINE, EVENT, {"executor": 4}, "get_executor"),
         (LINE, EVENT, {"scheme": schemes.Naive}, r"schemes.Naive\(\)"),
+        (LINE, EVENT, {"scheme": Bare()}, "does not say how to change the laws"),
+        (LINE, TotalOverflow(9), {"scheme": Tilted()}, "one finite tilt for each law"),
+        (LINE, EVENT, {"scheme": schemes.Custom([1, 2])}, "rates"),
+        (LINE, TotalOverflow(10**8), {}, "past the limit"),
         (LINE, 20, {}, "event must be"),
         (LINE, EVENT, {"scheme": schemes.Guided()}, "Miretskiy"),
         (LINE, EVENT, {"scheme": schemes.DupuisSezerWang()}, "Miretskiy"),
@@ -151,7 +198,7 @@ def test_refusals(network, event, options, message):
 def test_works_with_no_place_for_numbas_cache():
     code = (
         "import tandem as t; from tandem.kernels import jackson\n"
-        "assert type(jackson._run._cache).__name__ == 'NullCache'\n"
+        "assert type(jackson._run_on_table._cache).__name__ == 'NullCache'\n"
         "question = t.Network.jackson(1, [2]), t.TotalOverflow(3), t.schemes.Naive()\n"
         "print(t.simulate(*question, rng=1).value)"
     )
