@@ -1,4 +1,4 @@
-"""The general kernel against exact solves, queueing formulas and Lindley's recursion."""
+"""The kernel for tilted laws against exact solves, queueing formulas and Lindley's recursion."""
 
 import numpy as np
 import pytest
