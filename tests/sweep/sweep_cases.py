@@ -122,5 +122,5 @@ def judge(case, rng, scheme=None, **rule):
     seconds = time.process_time() - began
     truth_over_found = math.exp(min(case.log_truth - found.log, 700))
     spread = math.hypot(found.relative_error, case.truth_error * truth_over_found)
-    miss = (1 - truth_over_found) / max(spread, 1e-9)
+    miss = (1 - truth_over_found) / max(spread, 1e-9) if spread < math.inf else -math.inf
     return Verdict(miss, found.relative_error, bool(found.warnings), seconds, found)
