@@ -96,12 +96,12 @@ def support(law: Any) -> tuple[float, float]:
     if np.ndim(law.support()[0]) or np.isnan(law.support()).any():
         raise Unusable("is not one valid law. Check its parameters.")
     low, high = map(float, law.support())
-    if low < 0:
+    if low < 0 and not -low < 1e-14 * law.median():  # a cut at zero may be off by rounding
         raise Unusable(
             "can be negative, and a time cannot. Shift it with loc, or cut it off at zero, as "
             "scipy.stats.truncnorm and scipy.stats.truncate do. A class of your own needs a=0."
         )
-    return low + 0.0, high
+    return max(0.0, low), high
 
 
 def read(law: Any) -> Source:

@@ -126,9 +126,14 @@ class Custom(JacksonScheme):
     def rates(self, network: Network, event: Overflow, states: Integers) -> Floats:
         """Return what your function gives. A single row of rates serves for every state."""
         rates = np.asarray(self.function(states.copy()), dtype=float)
-        if rates.shape == (network.nodes + 1,):
-            return np.tile(rates, (len(states), 1))
-        return rates
+        if rates.ndim != 1:
+            return rates
+        if len(rates) != network.nodes + 1:
+            raise ValueError(
+                f"rates has {len(rates)} numbers, but this line needs {network.nodes + 1}: "
+                "the arrival rate, and then one for each node."
+            )
+        return np.tile(rates, (len(states), 1))
 
     def __repr__(self) -> str:
         return f"Custom({getattr(self.function, '__name__', 'rates')})"

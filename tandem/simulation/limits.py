@@ -13,6 +13,8 @@ MOST_NODES = 5_000
 MOST_JOBS_TIMES_NODES = 50_000_000
 #: Plain runs do not climb to the level, so for them it only has to suit 64-bit counters.
 HIGHEST_PLAIN_LEVEL = 10**15
+#: The mean gap must be within this factor of 1, so that the square of a time is a float.
+WIDEST_UNIT = 1e140
 
 
 def check_size(question: Question, scheme: Scheme | None = None) -> None:
@@ -24,6 +26,9 @@ def check_size(question: Question, scheme: Scheme | None = None) -> None:
     nodes = question.network.nodes
     level = question.rules.level
     _checks.nodes_at_most(nodes, MOST_NODES, "simulate")
+    gap = question.network.arrival.mean
+    if not 1 / WIDEST_UNIT < gap < WIDEST_UNIT:
+        raise ValueError(f"The mean gap between arrivals is {gap:g}. Choose another unit of time.")
 
     most_jobs = MOST_JOBS_TIMES_NODES // nodes
     jobs = sum(question.start)

@@ -142,7 +142,8 @@ def test_the_zero_variance_scheme_of_a_single_queue():
 @pytest.mark.parametrize(
     ("rates", "message"),
     [
-        (lambda states: np.ones(3), r"shape \(3,\)"),
+        (lambda states: np.ones((3, 3)), r"shape \(3, 3\)"),
+        ([2, 4], "has 2 numbers, but this line needs 3"),
         (
             lambda states: np.tile([1.0, 0, 1], (len(states), 1)),
             r"0.0 for move 1 in state \(1, 0\)",

@@ -125,6 +125,12 @@ def test_simulation_agrees_with_the_chain(frozen, rate, level, agree):
     agree(simulate(line, TotalTail(level), rtol=0.02, rng=1), truth)
 
 
+def test_a_cut_at_zero_may_be_off_by_rounding():
+    frozen = stats.truncnorm(-3, np.inf, 0.3, 0.1)
+    assert frozen.support()[0] < 0 <= as_law(frozen).low
+    assert as_law(frozen).mean == pytest.approx(frozen.mean())
+
+
 def test_simulation_of_a_geometric_service(agree):
     # Two jobs meet exactly if the first one outlasts the gap.
     line = Network(Deterministic(8), [stats.geom(0.3)])
