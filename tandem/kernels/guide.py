@@ -199,7 +199,11 @@ def weigh_term(guide: Guide, mixture: Mixture, number: int, passed: Integers) ->
 
 @inline
 def weigh_terms(guide: Guide, mixture: Mixture, line: Line, arrived: bool) -> float:
-    """Set each term's value and chance in the line's present state. Return log h."""
+    """Set each term's value and chance in the line's present state. Return log h.
+
+    ``arrived`` says whether the first node has had a job yet. From then on, a term with no job up
+    to its node stands for the next one to come, whose service may begin during the stretch.
+    """
     for law in range(len(line.clocks)):
         # With -1 draws, `exponent` counts a clock that is not running by its Λ.
         left = line.clocks[uint64(law)]
@@ -211,7 +215,7 @@ def weigh_terms(guide: Guide, mixture: Mixture, line: Line, arrived: bool) -> fl
         term = guide.terms[uint64(number)]
         counts = term.after_first_arrival if arrived else term.before_first_arrival
         value = -np.inf
-        if counts and line.passed[0] > line.passed[uint64(term.node)]:
+        if counts and (arrived or line.passed[0] > line.passed[uint64(term.node)]):
             value = weigh_term(guide, mixture, number, line.passed)
         mixture.weighed[uint64(number)].log_value = value
         largest = max(largest, value)

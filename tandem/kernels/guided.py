@@ -36,12 +36,17 @@ from .window import DEPTH, Stack, apply_window, learn, log_add, pop, push, stage
 
 
 class Table(NamedTuple):
-    """All that the loop needs. With ``learning`` it updates the ``stages`` as it goes."""
+    """All that the loop needs.
+
+    With ``learning`` it updates the ``stages`` as it goes, and writes the logarithm of the guide at
+    the start into ``log_start``, which has one entry.
+    """
 
     setting: Setting
     laws: Laws
     guide: Guide
     stages: Records
+    log_start: Floats
     learning: bool = False
 
 
@@ -99,7 +104,7 @@ def _run(
     stop: Flag,
     scores: Floats,
 ) -> tuple[int, int]:
-    setting, laws, guide, stages, learning = table
+    setting, laws, guide, stages, log_start, learning = table
     all_steps = 0
     cuts = 0
     for sample in range(len(scores)):
@@ -118,11 +123,12 @@ def _run(
                 budget = max(budget // 2, SMALLEST_BUDGET)
                 break
 
-            log_guide = weigh_terms(guide, mixture, line, line.passed[0] > setting.start[0])
+            log_guide = weigh_terms(guide, mixture, line, line.passed[0] > setting.start[1])
             if steps == 0:
                 log_origin = log_guide
             stage = stage_of(stages, log_guide, log_origin)
             if learning:
+                log_start[0] = log_origin
                 learn(stages, highest, stage, log_weight + log_guide - log_origin)
                 highest = max(highest, stage)
             log_aim = stages[uint64(stage)].log_centre + log_origin - log_guide

@@ -77,7 +77,10 @@ class Family(NamedTuple):
 
 
 class Term(NamedTuple):
-    """One story of overflow. Its value is its least bound, or 0 with no job up to its node."""
+    """One story of overflow, whose value is its least bound.
+
+    The two flags say when it counts. A job that starts at node 1 is taken to have arrived.
+    """
 
     node: int
     families: Sequence[Family]
@@ -113,11 +116,11 @@ def later_terms(question: Question, first: Term, chances: float) -> list[Term]:
     log_value = min(fresh.min() + math.log(chances), 0.0)
     # Term 1 springs up with the next job, and then trails the constant by the log of the chances.
     divergence = family.divergence[fresh.argmin()] / (1 + math.log1p(chances))
-    constant = constant_term(nodes, log_value, divergence)
+    constant = constant_term(nodes, log_value, divergence)._replace(before_first_arrival=False)
     if question.start[0] > 0:
         return [constant]
     lasting = [_lasting_term(question, node, log_value) for node in range(2, nodes + 1)]
-    return [constant._replace(before_first_arrival=False), *lasting]
+    return [constant, *lasting]
 
 
 def constant_term(nodes: int, log_value: float, divergence: float) -> Term:

@@ -21,7 +21,8 @@ class Guided(Scheme):
     proportion to the terms. Runs are split or rouletted to keep weight times guide in a window.
 
     Whatever the guide, the estimate is unbiased, a share of the times comes from the true laws, and
-    no run goes on with a weight above 8.
+    no run goes on with a weight above 8. The stated error is never less than what one unseen run,
+    as heavy as the window allows, would add.
 
     There is nothing to tune. A short pilot measures the length of a cycle, fits the window, and
     falls back on plain runs if those are faster. Its steps count in ``Estimate.steps``, and its

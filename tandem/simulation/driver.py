@@ -157,8 +157,10 @@ def _after_pilot(
     """Return the pilot's plan. It runs on a thread, so that Ctrl-C or the clock can end it."""
     stop = np.zeros(1, np.uint8)
     running = threads.submit(pilot.fit, record.question, terms, plain, seed, stop)
+    deadline = time.monotonic() + record.rule.seconds / 2
     try:
-        wait([running], timeout=min(record.rule.seconds / 2, 1e6))
+        while not running.done() and time.monotonic() < deadline:
+            wait([running], timeout=0.05)  # one long wait would be deaf to Ctrl-C on some systems
         record.pilot_cut_short = not running.done()
     finally:
         stop[0] = 1

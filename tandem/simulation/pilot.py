@@ -2,6 +2,7 @@
 
 1. Plain cycles show how many chances to overflow a cycle holds. That sets the guide's constant.
 2. Guided runs learn the window's centres, as `tandem.kernels.window` describes.
+   They also show how heavy a run could be that has not been met; see `tandem.simulation.unseen`.
 3. Plain runs of the question itself are compared with the guided ones, and the faster kind is kept.
 
 Each part stops after a number of steps, not of seconds, so a seed fixes its result.
@@ -21,6 +22,7 @@ from ..schemes.bounds import Term, constant_term, later_terms
 from .plans import PILOT, Plan, step_budget, stream
 from .tally import Tally
 from .tilts import guided_table
+from .unseen import log_heaviest
 
 __all__: list[str] = []
 
@@ -64,7 +66,7 @@ def fit(question: Question, terms: list[Term], plain: Plan, seed: int, stop: Fla
     table.stages.log_centre[1:] -= math.log(_copies_to_set_out(table.stages, steered))
     unsteered = _sample(plain, stream(seed, PILOT, 2), stop, PLAIN_STEPS)
 
-    plan = replace(learner, table=table)
+    plan = replace(learner, table=table, log_heaviest=log_heaviest(question, table))
     if _plain_is_faster(unsteered, steered, len(table.guide.families)):
         plan = plain
     steps = lengths.steps + steered.steps + unsteered.steps

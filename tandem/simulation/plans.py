@@ -1,5 +1,6 @@
 """Turn a question and a scheme into a plan: tables, and a kernel that runs one block on them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,18 +38,21 @@ class Plan:
         The most steps of one run, its copies included.
     cycles
         For a tail, the plan of plain cycles, whose mean length is the denominator.
+    log_heaviest
+        The largest score that the scheme leaves room for, if it knows one; see `Tally`.
     """
 
     run: Run
     table: Any
     budget: int
     cycles: "Plan | None" = None
+    log_heaviest: float = -math.inf
 
     def tally(self, runs: int, bits: np.random.SFC64, stop: Flag) -> Tally:
         """Simulate so many runs."""
         scores = np.full(runs, -np.inf)
         steps, cuts = self.run(self.table, bits, self.budget, stop, scores)
-        return Tally.of(scores, steps, cuts)
+        return replace(Tally.of(scores, steps, cuts), log_heaviest=self.log_heaviest)
 
     def block(self, seed: int, number: int, runs: int, stop: Flag) -> tuple[Tally, ...]:
         """Simulate one block, on streams that depend on the seed and its number alone."""

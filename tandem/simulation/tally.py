@@ -17,7 +17,12 @@ def _largest(logs: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts and moments of scores. The moments are in units of exp(``scale``), the largest."""
+    """Counts and moments of scores. The moments are in units of exp(``scale``), the largest.
+
+    A sample knows nothing of scores that it has not met. So if a scheme can say how large a score
+    may be, as ``log_heaviest``, the error is never less than what one such run would add. A way to
+    overflow that is worth k of those is then met about k times, and missed with a chance of e^-k.
+    """
 
     runs: int = 0
     hits: int = 0
@@ -27,6 +32,7 @@ class Tally:
     mean: float = 0.0
     squares: float = 0.0  # the sum of squared deviations from the mean
     top: Floats = field(default_factory=lambda: np.empty(0))  # the largest log scores, ascending
+    log_heaviest: float = -math.inf
 
     @classmethod
     def of(cls, scores: Floats, steps: int, cuts: int) -> "Tally":
@@ -54,6 +60,7 @@ class Tally:
             self.mean * a * (1 - share) + other.mean * b * share,
             self.squares * a * a + other.squares * b * b + gap * gap * self.runs * share,
             _largest(np.concatenate([self.top, other.top])),
+            max(self.log_heaviest, other.log_heaviest),
         )
 
     @property
@@ -66,7 +73,13 @@ class Tally:
         """The standard error over the mean, or inf if it cannot be estimated."""
         if not self.hits or self.runs < 2:
             return math.inf
-        return math.sqrt(self.squares / (self.runs - 1) / self.runs) / self.mean
+        spread = math.sqrt(self.squares / (self.runs - 1) / self.runs) / self.mean
+        return max(spread, self.unseen_share)
+
+    @property
+    def unseen_share(self) -> float:
+        """How much one more run, with the largest possible score, would add to the estimate."""
+        return math.exp(min(self.log_heaviest - self.log, 300)) / self.runs
 
     @property
     def effective_hits(self) -> float:
@@ -89,6 +102,13 @@ class Tally:
                 Kind.FEW_RUNS_CARRY_IT,
                 f"A few runs carry the estimate: the {self.hits:,} hits are worth only "
                 f"{self.effective_hits:.0f} equal ones. The error may be far larger than stated.",
+            )
+        if self.hits and self.unseen_share > 0.2:
+            return Doubt(
+                Kind.UNEXPLORED,
+                "The runs have not explored the line: the answer is so far below the guide's "
+                "bound that a likelier way to overflow may not have been met yet. The estimate may "
+                "be far too low. Allow more time or runs.",
             )
         # Under a tail that heavy, the largest score is also a visible part of the sum of squares.
         visible = 0.02 * (self.squares + self.runs * self.mean**2) < 1

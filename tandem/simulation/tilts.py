@@ -117,7 +117,7 @@ def guided_table(question: Question, terms: Sequence[Term]) -> guided.Table:
         longest=float(MOST_JOBS * len(network.laws)),
     )
     stages = window.new_stages(STAGES_A_JOB * (min(level, 4096) + 8))
-    return guided.Table(setting_of(question), catalogue.laws, described, stages)
+    return guided.Table(setting_of(question), catalogue.laws, described, stages, np.zeros(1))
 
 
 def _bounds(node: int, family: Family, catalogue: Catalogue) -> Records:

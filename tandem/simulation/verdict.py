@@ -51,7 +51,7 @@ def conclude(record: Record) -> Estimate:
     log = main.log - sum(part.log for part in cycles) if main.hits else -math.inf
     about_the_laws = record.question.doubts(log, error) if main.hits else ()
     return Estimate(
-        log=log,
+        log=min(log, 0.0),
         relative_error=error,
         runs=main.runs,
         hits=main.hits,
@@ -80,11 +80,12 @@ def without_runs(answer: Probability, scheme: Scheme | None) -> Estimate:
 def _about_the_runs(record: Record) -> Iterator[Doubt]:
     """Yield the doubts that the scores themselves raise."""
     main = record.sums[0]
-    yield from [doubt for part in record.sums if (doubt := part.doubt())][:1]
-    if not main.runs:
+    if main.hits:
+        yield from [doubt for part in record.sums if (doubt := part.doubt())][:1]
+    elif not main.runs:
         text = f"No block of runs was finished, so there is no estimate: {record.cause}."
         yield Doubt(Kind.NO_HIT, text)
-    elif not main.hits:
+    else:
         advice = "Give it more runs, or another scheme."
         if record.is_binomial:
             advice = "Use importance sampling."

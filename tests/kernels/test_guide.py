@@ -80,7 +80,7 @@ def log_terms(network, line, arrived):
         counts = term.after_first_arrival if arrived else term.before_first_arrival
         has_job = queues_of(line.passed)[: term.node].any()
         least = min(log_bounds(network, term, line).min(), term.families[0].log_size[0])
-        logs.append(least if counts and has_job else -np.inf)
+        logs.append(least if counts and (arrived or has_job) else -np.inf)
     return np.array(logs)
 
 

@@ -47,7 +47,9 @@ def terms_of(network, level, start=None, chances=1.0):
 def log_guide(network, level, starts):
     """Return the guide in each start. The first node is busy in all of them, or idle in all."""
     terms = terms_of(network, level, tuple(starts[0]))
-    logs = [log_term(network, term, starts) for term in terms if term.before_first_arrival]
+    busy = starts[0][0] > 0
+    counted = [x for x in terms if (x.after_first_arrival if busy else x.before_first_arrival)]
+    logs = [log_term(network, term, starts) for term in counted]
     return logsumexp(logs, axis=0)
 
 

@@ -141,7 +141,7 @@ WRONG_GUIDES = {
     "second term far too small": scaled(2, -50),
     "second term far too large": scaled(2, 50),
     "always the strongest tilt": strongest_tilt_only,
-    "for much faster servers": of_another_line(E(2, 0.3), E(2, 0.26)),
+    "for faster servers": of_another_line(X(0.39), X(0.38)),
     "for much slower servers": of_another_line(E(2, 0.95), E(2, 0.9)),
     "for the other bottleneck": of_another_line(E(2, 0.3), E(2, 0.6)),
 }

@@ -18,6 +18,7 @@ from tandem import (
     LastTail,
     Network,
     TotalOverflow,
+    TotalTail,
     Uniform,
     exact,
     schemes,
@@ -62,6 +63,13 @@ def test_the_default_for_the_last_queue_copes_with_heavy_loads(rates, agree):
     estimate = simulate(network, event, rng=1)
     agree(estimate, exact(network, event))
     assert estimate.steps < 10**8
+
+
+@pytest.mark.filterwarnings("ignore::tandem.AccuracyWarning")
+def test_no_estimate_is_above_one():
+    network = Network(Deterministic(1), [Uniform(0, 1.7)] * 2)
+    values = [simulate(network, TotalTail(2), runs=50, rng=seed).value for seed in range(8)]
+    assert max(values) == 1
 
 
 def test_no_hit_gives_a_bound():
@@ -116,7 +124,7 @@ def test_ctrl_c_stops_even_an_endless_run(scheme, monkeypatch):
 
 
 def test_ctrl_c_stops_the_pilot(monkeypatch):
-    simulate(GENERAL, TotalOverflow(5), runs=10, rng=1)
+    simulate(GENERAL, TotalOverflow(5), runs=1000, rng=1)
     monkeypatch.setattr(pilot, "PLAIN_STEPS", 2**50)
     threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt) as caught:
@@ -176,6 +184,7 @@ def test_the_progress_bar(progress, capsys):
         (LINE, TotalOverflow(9), {"scheme": Tilted()}, "one finite tilt for each law"),
         (LINE, EVENT, {"scheme": schemes.Custom([1, 2])}, "rates"),
         (LINE, TotalOverflow(10**8), {}, "past the limit"),
+        (Network.jackson(1e-150, [2e-150]), TotalOverflow(9), {}, "another unit of time"),
         (LINE, 20, {}, "event must be"),
         (LINE, EVENT, {"scheme": schemes.Guided()}, "Miretskiy"),
         (LINE, EVENT, {"scheme": schemes.DupuisSezerWang()}, "Miretskiy"),
