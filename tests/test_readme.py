@@ -25,16 +25,19 @@ def test_the_links():
 
 
 @pytest.mark.parametrize(
-    ("claim", "page"),
+    ("claim", "page", "source"),
     [
-        (r"held the truth ([\d.]+%)", "beyond/error_bars"),
-        (r"\*\*(\d+) times as fast", "reference/speed"),
-        (r"\*\*([\d.]+) times the steps", "reference/speed"),
+        (r"On ([\d,]+) random lines", "beyond/error_bars", r"Over ([\d,]+) lines the 95%"),
+        (r"held the truth ([\d.]+%)", "beyond/error_bars", r"held the truth \*\*([\d.]+%)"),
+        (r"than ([\d.]+) stated errors", "beyond/error_bars", r"\*\*([\d.]+)\*\* stated errors"),
+        (r"([\d.]+%) came with a warning", "beyond/error_bars", r"a warning on \*\*([\d.]+%)"),
+        (r"\*\*(\d+) times as fast", "reference/speed", r"mean of the ratios is \*\*(\d+)\*\*"),
+        (r"\*\*([\d.]+) times the steps", "reference/speed", r"\*\*([\d.]+)\*\* times the plain"),
     ],
 )
-def test_the_headline_figures_are_the_books(claim, page):
-    (figure,) = re.findall(claim, " ".join(README.split()))
+def test_the_headline_figures_are_the_books(claim, page, source):
     cells = json.loads((ROOT / f"book/{page}.ipynb").read_text(encoding="utf-8"))["cells"]
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    shown = "".join("".join(out.get("data", {}).get("text/markdown", "")) for out in outputs)
-    assert re.search(rf"(?<![\d.]){re.escape(figure)}(?!\d)", shown)
+    shown = " ".join("".join(out.get("data", {}).get("text/markdown", "")) for out in outputs)
+    (claimed,) = re.findall(claim, " ".join(README.split()))
+    assert re.findall(source, " ".join(shown.split())) == [claimed]

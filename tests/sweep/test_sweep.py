@@ -1,8 +1,10 @@
 """A small random sweep of the default estimator, and checks on the sweep's own truths."""
 
 import math
+from importlib.resources import files
 
 import numpy as np
+import pandas as pd
 import pytest
 import sweep_truths as truths
 from scipy import stats
@@ -21,6 +23,13 @@ def test_the_error_bars_hold_on_random_lines():
     assert abs(misses.mean()) < 4 / math.sqrt(LINES)
     warned = sum(verdict.warned for verdict in verdicts)
     assert warned <= stats.binom.isf(stats.norm.sf(4), LINES, 0.03)
+
+
+def test_the_stored_sweep_is_of_this_estimator():
+    stored = pd.read_csv(files("tandem.data") / "benchmarks" / "random_sweep.csv")
+    for row in stored[stored.warnings.isna()].head(6).itertuples():
+        verdict = judge(draw_case(row.seed, row.line), [row.seed, row.line, 1], rtol=RTOL)
+        assert verdict.miss == pytest.approx(row.miss, abs=1e-3)
 
 
 BUSY = Erlang(k=3, mean=0.7)
