@@ -10,7 +10,7 @@ STRICT := --warningiserror --keep-going
 # Notebooks must run in .venv, even where another kernel is also called python3.
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: book test lab refresh render browser pdf benchmarks tables
+.PHONY: book test lab edit refresh render browser pdf benchmarks tables
 .NOTPARALLEL:
 
 book: $(READY)
@@ -25,7 +25,14 @@ test: $(READY)
 	$(BIN)/pytest -q tests
 	$(BIN)/pytest -q --nbval --nbval-current-env $(NOTEBOOKS)
 
-lab: $(READY)
+# my-notebooks is the reader's: a notebook is added if it is missing, and never replaced.
+lab: render
+	mkdir -p my-notebooks
+	for notebook in _build/html/notebooks/*.ipynb; do \
+	  test -e "my-notebooks/$${notebook##*/}" || cp "$$notebook" my-notebooks/ || exit; done
+	$(BIN)/jupyter-lab --core-mode my-notebooks
+
+edit: $(READY)
 	$(BIN)/jupyter-lab book
 
 refresh: $(READY)

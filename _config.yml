@@ -3,7 +3,7 @@ author: The tandem-queues contributors
 copyright: "2026"
 
 only_build_toc_files: true
-exclude_patterns: [_build, build, ".*", "*.egg-info", tandem, tests, README.md, book/data]
+exclude_patterns: [_build, build, ".*", "*.egg-info", tandem, tests, README.md, book/data, my-notebooks]
 
 execute:
   execute_notebooks: force
@@ -17,6 +17,8 @@ parse:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
+  local_extensions:  # puts the folder on the path
+    readers_edition: book/_ext
   config:
     # Jupyter Book's own list, less Thebe, which is for running cells on another host.
     extensions:
@@ -34,9 +36,14 @@ sphinx:
       - sphinx_proof
       - sphinx_exercise
       - sphinx-mathjax-offline
+      - table_captions
+      - movable_figures
+      - readers_edition
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
+    suppress_warnings: [mystnb.unknown_mime_type]  # charts, which movable_figures shows
     html_domain_indices: false
     html_theme_options:
       navbar_persistent: []

@@ -27,8 +27,10 @@ def say(text: str) -> None:
     display({"text/markdown": cleandoc(text)}, raw=True)
 
 
-def table(headers: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
-    """Show a table as a notebook cell's output.
+def table(
+    headers: Iterable[object], rows: Iterable[Iterable[object]], *, caption: str | None = None
+) -> None:
+    """Show a table as a notebook cell's output, under its caption if it has one.
 
     Text is read as Markdown, and whole numbers are written in full. Other numbers and results go
     through `sci`, so that no digit is shown that could differ between processors.
@@ -37,7 +39,10 @@ def table(headers: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
     for number, row in enumerate(body):
         if len(row) != len(head):
             raise ValueError(f"rows[{number}] has {len(row)} cells; give {len(head)}, one a header")
-    say("\n".join(f"| {' | '.join(row)} |" for row in (head, [":--"] * len(head), *body)))
+    lines = [f"| {' | '.join(row)} |" for row in (head, [":--"] * len(head), *body)]
+    if caption:
+        lines.insert(0, f"**Table.** {' '.join(caption.split())}\n")
+    say("\n".join(lines))
 
 
 def sci(x: SupportsFloat, digits: int = 3) -> str:

@@ -15,17 +15,29 @@ TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
 #: Every page, as a path from the root with no suffix.
 PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
 
-#: The numbered pages.
-CHAPTERS = [e["file"] for part in TOC["parts"] if part.get("numbered") for e in part["chapters"]]
+#: The pages that teach, with a summary and exercises.
+CHAPTERS = [page for page in PAGES if Path(page).parent.name in ("foundations", "papers", "beyond")]
 
-#: JavaScript that returns once a page's mathematics is typeset.
-TYPESET = "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
+#: The pages whose parameters a reader is invited to change.
+CHANGEABLE = [TOC["root"], *(page for page in PAGES if "/start/" in page), *CHAPTERS]
+
+#: JavaScript that returns once a page's mathematics is typeset and its charts are drawn.
+TYPESET = """async () => {
+    await window.pageReady;
+    await window.MathJax?.startup?.promise;
+    await document.fonts.ready;
+}"""
 
 
 def source(page):
     """Return the notebook or Markdown file that a page is made from."""
     notebook = ROOT / f"{page}.ipynb"
     return notebook if notebook.exists() else notebook.with_suffix(".md")
+
+
+def edition(page):
+    """Return the path of the page's reader's edition, which the build writes."""
+    return HTML / "notebooks" / f"{Path(page).name}.ipynb"
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from book_pages import HTML, PAGES, TYPESET, chromium, source
+from book_pages import HTML, PAGES, TYPESET, chromium, edition
 from bs4 import BeautifulSoup
 
 DESKTOP = {"width": 1440, "height": 900}
@@ -47,6 +47,38 @@ LAYOUT = """() => {
     for (const e of document.querySelectorAll('article :is(div, span.math, section, figure)'))
         if (spills(e) && getComputedStyle(e).overflowX == 'hidden')
             found.push(`cut off: ${e.textContent.trim().slice(0, 60)}`);
+    return found;
+}"""
+
+# Whatever scrolls sideways must say so, in words or a sign that the reader can see.
+CUES = """async () => {
+    for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame);
+    const room = e => (e.matches('span') ? e.closest('p, li, div') : e).clientWidth;
+    const cued = e => !['none', 'normal'].includes(getComputedStyle(e, '::before').content);
+    return [...document.querySelectorAll('article :is(.math, mjx-container, div:has(> table))')]
+        .filter(e => e.scrollWidth > room(e) + 2 && e.checkVisibility())
+        .filter(e => ['auto', 'scroll'].includes(getComputedStyle(e).overflowX))
+        .filter(e => !cued(e.closest('.math') ?? e))
+        .map(e => `scrolls with no cue: ${e.textContent.trim().slice(0, 60)}`);
+}"""
+
+# Each chart is drawn in place of its picture, and each of its sliders changes it.
+SLIDERS = """async () => {
+    const found = [];
+    for (const script of document.querySelectorAll('script[type*="vegalite"]')) {
+        const figure = script.parentElement;
+        const sliders = figure.querySelectorAll('input[type=range]');
+        if (!sliders.length) found.push(`does not move: ${figure.id} has no slider`);
+        for (const slider of sliders) {
+            const drawings = new Set();
+            for (slider.value of [slider.min, slider.max, slider.value]) {
+                slider.dispatchEvent(new Event('input', {bubbles: true}));
+                await new Promise(done => setTimeout(done, 100));
+                drawings.add(figure.querySelector('svg').innerHTML);
+            }
+            if (drawings.size < 2) found.push(`does not move: ${figure.id}, ${slider.name}`);
+        }
+    }
     return found;
 }"""
 
@@ -94,7 +126,7 @@ def download_faults(tab, original):
     urls = tab.eval_on_selector_all("a.btn-download-source-button", "all => all.map(a => a.href)")
     offered = [local(url).read_bytes() for url in urls if local(url).is_file()]
     if original.read_bytes() not in offered:
-        yield f"no download: {original.name} is not offered, or has changed since the build"
+        yield f"no download: {original.name} is not offered"
 
 
 def faults(browser, path, original=None):
@@ -120,11 +152,12 @@ def faults(browser, path, original=None):
         tab.add_style_tag(content="* { transition: none !important }")
         tab.evaluate(UNFOLD)
         found += [*tab.evaluate(CONTENT), *link_faults(tab), *tab.evaluate(CONTRAST)]
+        found += tab.evaluate(SLIDERS)
         if original:
             found += download_faults(tab, original)
         tab.set_viewport_size(PHONE)
         tab.evaluate("document.documentElement.dataset.theme = 'dark'")
-        found += [*tab.evaluate(LAYOUT), *tab.evaluate(CONTRAST)]
+        found += [*tab.evaluate(CUES), *tab.evaluate(LAYOUT), *tab.evaluate(CONTRAST)]
     return found
 
 
@@ -136,7 +169,7 @@ def browser():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_page(browser, page):
-    found = faults(browser, HTML / f"{page}.html", source(page))
+    found = faults(browser, HTML / f"{page}.html", edition(page))
     assert not found, "\n".join(found)
 
 
@@ -148,6 +181,7 @@ def test_generated_page(browser, page):
 
 # Each check must be able to fail: plant one fault in a sound page, and see it reported.
 
+WIDE = '<p style="width: 500px">wide</p>'
 PLANTED = [
     ("", set()),
     (r"<p>$\lambda$</p>", {"raw TeX"}),
@@ -158,9 +192,11 @@ PLANTED = [
     ('<a href="#gone">gone</a>', {"broken anchor"}),
     ('<img src="gone.png">', {"broken image", "missing file"}),
     ("<script>gone()</script>", {"script error"}),
-    ('<p style="width: 500px">wide</p>', {"sideways scroll"}),
-    ('<div style="overflow: hidden"><p style="width: 500px">wide</p></div>', {"cut off"}),
+    (WIDE, {"sideways scroll"}),
+    (f'<div style="overflow: hidden">{WIDE}</div>', {"cut off"}),
     ("<style>[data-theme=dark] body { background: #222 }</style>", {"faint text"}),
+    (f'<div class="math" style="overflow: auto">{WIDE}</div>', {"scrolls with no cue"}),
+    ('<script type="application/vnd.vegalite.v5+json">{}</script>', {"does not move"}),
 ]
 
 

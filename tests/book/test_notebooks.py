@@ -1,116 +1,12 @@
-"""What nbval cannot see: that stored notebooks are complete, portable and in the book's form."""
-
-import ast
-import re
-import sys
+"""Every notebook keeps the rules of notebook_rules.py, and every rule can fail."""
 
 import nbformat
+import notebook_rules as rules
 import pytest
-from book_pages import CHAPTERS, PAGES, ROOT, source
+from book_pages import PAGES, ROOT, source
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-# What `pip install ".[notebooks]"` provides.
-INSTALLED = {"tandem", "numpy", "scipy", "numba", "mpmath", "tqdm"}
-INSTALLED |= {"matplotlib", "mpl_toolkits", "sympy", "pandas", "IPython"}
-TAGS = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
-
-
-def code(notebook):
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
-
-
-def prose(notebook):
-    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-
-
-def syntax(notebook):
-    return [node for cell in code(notebook) for node in ast.walk(ast.parse(cell.source))]
-
-
-def outputs(notebook):
-    return [output for cell in code(notebook) for output in cell.outputs]
-
-
-# Each rule yields what breaks it.
-
-
-def run_from_top_to_bottom(notebook):
-    for count, cell in enumerate(code(notebook), 1):
-        if cell.execution_count != count:
-            yield f"code cell {count} has execution count {cell.execution_count}: make refresh"
-
-
-def no_error_or_warning(notebook):
-    for output in outputs(notebook):
-        if output.output_type == "error" or output.get("name") == "stderr":
-            yield output.get("text") or output.ename
-
-
-def no_machine_path(notebook):
-    texts = [cell.source for cell in notebook.cells]
-    for output in outputs(notebook):
-        texts += [output.get("text", "")]
-        texts += [text for kind, text in output.get("data", {}).items() if kind.startswith("text")]
-    folders = r"(?<![\w.])/(?:home|root|Users|tmp|work|opt|var)/|\b[A-Z]:\\\w+\\|site-packages"
-    yield from re.findall(rf"(?:{folders}| at 0x[0-9a-f]{{6}})\S*", "\n".join(texts))
-
-
-def nothing_hidden_from_nbval(notebook):
-    for cell in code(notebook):
-        yield from set(cell.metadata.get("tags", [])) - TAGS
-        yield from re.findall(r"NBVAL_\w+|PYTEST_VALIDATE_\w+", cell.source)
-
-
-def runs_where_the_package_is_installed(notebook):
-    for node in syntax(notebook):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            names = [a.name for a in node.names] if isinstance(node, ast.Import) else [node.module]
-            packages = {str(name).split(".")[0] for name in names}
-            yield from packages - INSTALLED - sys.stdlib_module_names
-        if isinstance(node, ast.Constant) and str(node.value).startswith(("../", "book/")):
-            yield f"{node.value} is found only in a checkout"
-
-
-def visible_cells_are_short(notebook):
-    for cell in code(notebook):
-        if not cell.metadata.get("tags") and len(cell.source.splitlines()) > 20:
-            yield f"more than 20 lines in view: {cell.source[:60]}"
-
-
-def figures_have_captions(notebook):
-    for cell in code(notebook):
-        if any("image/png" in output.get("data", {}) for output in cell.outputs):
-            options = cell.metadata.get("mystnb", {})
-            if not (
-                options.get("figure", {}).get("caption") and options.get("image", {}).get("alt")
-            ):
-                yield f"no caption or no alt text: {cell.source[:60]}"
-            if len(cell.outputs) > 1:
-                yield f"a figure shares its cell with another output: {cell.source[:60]}"
-
-
-def exercises_have_solutions(notebook):
-    text = prose(notebook)
-    exercises = re.findall(r"\{exercise(?:-start)?\}.*\n(?::label: *(\S+))?", text)
-    folded = re.findall(r"\{solution(?:-start)?\} *(\S+)\n(?::.*\n)*?:class: dropdown", text)
-    for label in set(exercises) ^ set(folded):
-        yield f"exercise {label!r} needs a label and a folded solution"
-
-
-def checks_its_claims(notebook):
-    if not any(isinstance(node, ast.Assert) for node in syntax(notebook)):
-        yield "no assertion"
-
-
-def has_a_figure(notebook):
-    if not any("image/png" in output.get("data", {}) for output in outputs(notebook)):
-        yield "no figure"
-
-
-def has_two_to_five_exercises(notebook):
-    count = len(re.findall(r"\{exercise(?:-start)?\}", prose(notebook)))
-    if not 2 <= count <= 5:
-        yield f"{count} exercises"
+CHECK = ["check", "remove-cell"]
 
 
 def cell(text="pass", output=None, **metadata):
@@ -119,40 +15,72 @@ def cell(text="pass", output=None, **metadata):
     )
 
 
-# Each rule stands beside a cell that breaks it.
-FOR_EVERY_NOTEBOOK = {
-    run_from_top_to_bottom: new_code_cell("pass"),
-    no_error_or_warning: cell(output=new_output("stream", name="stderr", text="Warning")),
-    no_machine_path: cell(output=new_output("stream", text="/home/reader/trace.csv")),
-    nothing_hidden_from_nbval: cell(tags=["nbval-ignore-output"]),
-    runs_where_the_package_is_installed: cell("from myst_nb import glue"),
-    visible_cells_are_short: cell("pass\n" * 21),
-    figures_have_captions: cell(output=new_output("display_data", {"image/png": ""})),
-    exercises_have_solutions: new_markdown_cell("```{exercise}\n:label: one\n```"),
-}
-FOR_EVERY_CHAPTER = FOR_EVERY_NOTEBOOK | {
-    checks_its_claims: cell("# assert"),
-    has_a_figure: cell(),
-    has_two_to_five_exercises: cell(),
-}
+def said(text):
+    return cell(output=new_output("display_data", {"text/markdown": text}))
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if p in CHAPTERS or source(p).suffix == ".ipynb"]
-)
-def test_notebook(page):
-    notebook = nbformat.reads((ROOT / f"{page}.ipynb").read_text(encoding="utf-8"), as_version=4)
-    nbformat.validate(notebook)
-    rules = FOR_EVERY_CHAPTER if page in CHAPTERS else FOR_EVERY_NOTEBOOK
-    faults = [f"{rule.__name__}: {fault}" for rule in rules for fault in rule(notebook)]
+def parameters(*other_values):
+    return cell("level = 5", tags=["parameters"], other_values=list(other_values))
+
+
+# Each rule stands beside cells that break it.
+BROKEN = [
+    (rules.run_from_top_to_bottom, [new_code_cell("pass")]),
+    (rules.no_error_or_warning, [cell(output=new_output("stream", name="stderr", text="Warning"))]),
+    (rules.no_machine_path, [cell(output=new_output("stream", text="/home/reader/trace.csv"))]),
+    (rules.nothing_hidden_from_nbval, [cell(tags=["nbval-ignore-output"])]),
+    (rules.runs_where_the_package_is_installed, [cell("from myst_nb import glue")]),
+    (rules.visible_cells_are_short, [cell("pass\n" * 21)]),
+    (rules.figures_have_captions, [cell(output=new_output("display_data", {"image/png": ""}))]),
+    (rules.exercises_have_solutions, [new_markdown_cell("```{exercise}\n:label: one\n```")]),
+    (rules.checks_its_claims, [cell("# assert")]),
+    (rules.assertions_are_in_checks, [cell("if x:\n    assert x", tags=["hide-input"])]),
+    (rules.assertions_are_in_checks, [cell("np.testing.assert_equal(1, 1)")]),
+    (rules.checks_are_out_of_sight, [cell(tags=["check"])]),
+    (rules.runs_without_its_checks, [cell("x = 1", tags=CHECK), cell("def f():\n    return x")]),
+    (rules.names_in_view_are_defined_in_view, [cell("import os", tags=["hide-input"]), cell("os")]),
+    (rules.cells_in_view_define_or_show, [cell("for x in []:\n    pass")]),
+    (rules.tables_have_captions, [new_markdown_cell("See:\n\n| a |\n|:--|\n| 1 |")]),
+    (rules.tables_have_captions, [said("| a |\n| :-- |\n| 1 |")]),
+    (rules.computed_prose_is_plain_markdown, [said("See {ref}`line`.")]),
+    (rules.keeps_to_the_glossary, [said("The price of a path.")]),
+    (rules.has_parameters, [cell()]),
+    (rules.has_parameters, [parameters(), cell("level")]),
+    (rules.has_parameters, [parameters("level = 6"), cell()]),
+    (rules.has_parameters, [parameters("level = 6"), cell("level"), cell("level = 7")]),
+    (rules.has_a_figure, [cell()]),
+    (rules.has_two_to_five_exercises, [cell()]),
+    (rules.ends_with_a_summary_and_further_reading, [new_markdown_cell("## Exercises")]),
+]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_page(page):
+    text = source(page).read_text(encoding="utf-8")
+    if source(page).suffix == ".ipynb":
+        notebook = nbformat.reads(text, as_version=4)
+        nbformat.validate(notebook)
+        faults = rules.faults(page, notebook)
+    else:
+        faults = list(rules.uncaptioned_tables(text))
     assert not faults, "\n".join(faults)
 
 
-@pytest.mark.parametrize("rule", FOR_EVERY_CHAPTER)
-def test_each_rule_can_fail(rule):
-    assert list(rule(new_notebook(cells=[FOR_EVERY_CHAPTER[rule]])))
+@pytest.mark.parametrize(("rule", "cells"), BROKEN)
+def test_each_rule_can_fail(rule, cells):
+    assert list(rule(new_notebook(cells=cells)))
+
+
+def test_every_rule_is_tried():
+    every = rules.FOR_EVERY_NOTEBOOK + rules.FOR_CHANGING + rules.FOR_EVERY_CHAPTER
+    assert {rule for rule, _ in BROKEN} == set(every)
 
 
 def test_the_contents_list_every_page():
-    patterns = ["book/*.ipynb", "book/[!.]*/*.ipynb", "book/reference/*.md"]
+    patterns = ["book/*.ipynb", "book/[a-z]*/*.ipynb", "book/re*/*.md"]
     assert {path for p in patterns for path in ROOT.glob(p)} == set(map(source, PAGES))
+
+
+def test_no_two_pages_share_a_name():
+    # The reader's edition keeps them all in one folder.
+    assert len({source(page).stem for page in PAGES}) == len(PAGES)
