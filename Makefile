@@ -10,7 +10,7 @@ STRICT := --warningiserror --keep-going
 # Notebooks must run in .venv, even where another kernel is also called python3.
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: book test lab edit refresh render browser pdf benchmarks tables
+.PHONY: book test lab edit refresh render editions browser pdf benchmarks tables
 .NOTPARALLEL:
 
 book: $(READY)
@@ -43,7 +43,10 @@ render: $(READY)
 	sed 's/execute_notebooks: force/execute_notebooks: "off"/' _config.yml > _build/stored.yml
 	$(BIN)/jupyter-book build $(STRICT) --config _build/stored.yml .
 
-# These two read the pages that book or render made last, and render them if there are none.
+# These three read the pages that book or render made last, and render them if there are none.
+editions: $(READY) _build/html/index.html
+	$(BIN)/pytest -q tests/book/editions.py
+
 browser: $(READY) _build/html/index.html
 	$(BIN)/pytest -q tests/book/browser.py
 

@@ -8,7 +8,7 @@ Describe a `Network` and an event, then ask `exact`, `closed_form`, `simulate` o
 '1.82e-23'
 """
 
-from . import schemes
+from . import schemes, traces
 from .decay import decay_rate
 from .events import LastOverflow, LastTail, TotalOverflow, TotalTail
 from .formula import closed_form
@@ -49,4 +49,5 @@ __all__ = [
     "schemes",
     "simulate",
     "size_buffer",
+    "traces",
 ]

@@ -46,6 +46,18 @@ def test_markdown(monkeypatch):
     ]
 
 
+def test_a_caption_is_one_paragraph_above_its_table(monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda data, raw: shown.append(data))
+    table(
+        ["a"],
+        [[1]],
+        caption="""Two
+        rows of $x$.""",
+    )
+    assert shown == [{"text/markdown": "**Table.** Two rows of $x$.\n\n| a |\n| :-- |\n| 1 |"}]
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match=r"rows\[1\] has 1 cells"):
         table("ab", [(1, 2), (3,)])

@@ -60,7 +60,8 @@ class Miretskiy(JacksonScheme):
         The number of triangles, for ``interior="triangles"``.
     repaired
         Whether the second piece is the cost on the axis itself. As printed (``False``) it is the
-        cost on the line y2 = δ/2γ, and the variance can be infinite when μ1 < μ2.
+        cost on the line y2 = δ/2γ. Its gap to the first piece then narrows along the axis, and a
+        gap that is too narrow makes the variance infinite when μ1 < μ2.
 
     Examples
     --------

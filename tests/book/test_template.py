@@ -1,0 +1,76 @@
+"""The template, with only its four values set, tells the truth about made-up files."""
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from book_pages import source
+from notebook_rules import computed_prose, no_error_or_warning, tags
+from other_values import parameters_cell
+from refresh import execute
+
+import tandem
+
+BELIEVED = "The replay finds nothing against the model"
+DOUBTED = "Do not believe the model"
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Return a function that runs the template on a table, and gives all that it says."""
+
+    def said(columns, stages, arrivals, seconds=None, **dialect):
+        path = tmp_path / "log.csv"
+        pd.DataFrame(columns).to_csv(path, index=False, **dialect)
+        notebook = nbformat.read(source("book/start/your_line"), as_version=4)
+        notebook.cells = [cell for cell in notebook.cells if "check" not in tags(cell)]
+        values = {"TRACE": str(path), "STAGES": stages, "ARRIVALS": arrivals, "TARGET": 1e-6}
+        if seconds:
+            values["SECONDS"] = seconds
+        parameters_cell(notebook).source += "".join(f"\n{k} = {v!r}" for k, v in values.items())
+        execute(notebook, timeout=120)
+        assert not list(no_error_or_warning(notebook))
+        return "\n".join(computed_prose(notebook))
+
+    return said
+
+
+def test_independent_times_in_three_units_give_the_exact_buffer(run):
+    rng = np.random.default_rng(1)
+    # Shuffled quantiles, so that the columns' laws are those of a Jackson line.
+    exponential = -np.log((np.arange(20_000) + 0.5) / 20_000)
+    gaps, first, second = (mean * rng.permutation(exponential) for mean in (10, 2, 4))
+    columns = {
+        "arrived": pd.Timestamp("2025-03-31 23:59", tz="UTC") + pd.to_timedelta(gaps.cumsum(), "ms"),
+        "first_us": 1000 * first,
+        "idle": 0,
+        "second": [f"{time:.4f} ms".replace(".", ",") for time in second],
+    }
+    said = run(columns, ["first_us", "idle", "second"], "arrived", sep=";", decimal=",")
+    level = tandem.size_buffer(tandem.Network.jackson(1 / 10, [1 / 2, 1 / 4]), 1e-6).level
+    assert f"room for {level - 1} jobs**" in said
+    assert BELIEVED in said and DOUBTED not in said and "takes no time" in said
+
+
+def test_long_bursts_are_caught_though_neighbours_are_hardly_correlated(run):
+    rng = np.random.default_rng(2)
+    rows = np.arange(20_000)
+    work = rng.exponential(np.where(rows % 10_000 < 9_000, 0.6, 1.15))
+    assert abs(np.corrcoef(work[1:], work[:-1])[0, 1]) < 0.07
+    stamps = 1.75e9 + np.round(rng.exponential(1e-3, len(rows)).cumsum(), 4)  # some are tied
+    said = run({"stamp": stamps, "work": work}, ["work"], "stamp")
+    assert DOUBTED in said and "order of the rows matters" in said and BELIEVED not in said
+    assert "The unit is a guess.** Numbers with no unit were taken to be in `ms`" in said
+
+
+def test_an_overloaded_stage_is_named(run):
+    said = run({"a": [1, 0, 2, 1, 1], "b": [3, 2, 4, 2, 1]}, ["a", "b"], 0.5)
+    assert "no buffer is large enough.** `b` has a load of $1.20$" in said
+    assert "The trace is short" in said and BELIEVED not in said and "needs room" not in said
+
+
+def test_a_warning_of_the_simulator_is_passed_on(run):
+    work = np.random.default_rng(3).exponential(size=500)
+    said = run({"work": 0.999 * work / work.mean()}, ["work"], 1, seconds=0.5)
+    assert "**The simulator warns.** The budget of 0.5 seconds" in said
+    assert "The data fix the size only roughly" in said
