@@ -13,6 +13,7 @@ INSTALLED = {"tandem", "numpy", "scipy", "numba", "mpmath", "tqdm"}
 INSTALLED |= {"matplotlib", "mpl_toolkits", "sympy", "pandas", "IPython"}
 TAGS = {"hide-input", "remove-input", "remove-cell", "check", "parameters"}
 DEFINITIONS = ast.Import | ast.ImportFrom | ast.FunctionDef | ast.ClassDef | ast.Assign
+SETTINGS = re.compile(r"^(plots\.use_style|warnings\.simplefilter)\(.*", re.MULTILINE)
 
 
 def code(notebook):
@@ -189,7 +190,7 @@ def names_in_view_are_defined_in_view(notebook):
 
 def cells_in_view_define_or_show(notebook):
     for cell in filter(in_view, code(notebook)):
-        statements = ast.parse(cell.source.replace("plots.use_style()", "")).body
+        statements = ast.parse(SETTINGS.sub("", cell.source)).body
         if not cell.outputs and not all(isinstance(s, DEFINITIONS) for s in statements):
             yield f"computes and shows nothing: {cell.source[:60]!r}"
 
