@@ -11,5 +11,6 @@ Reading needs pandas and charset-normalizer, which the extra ``traces`` installs
 from .durations import read_times
 from .replaying import replay
 from .stamps import read_gaps
+from .units import named_unit
 
-__all__ = ["read_gaps", "read_times", "replay"]
+__all__ = ["named_unit", "read_gaps", "read_times", "replay"]

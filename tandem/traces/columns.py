@@ -7,15 +7,16 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
 
-from . import extra
 from .decoding import read_lines
 from .header import COMMENT, Header, find_header, reader, split
 from .units import seconds_in
 
 Row = tuple[str, ...]
 
+_EXTRA = {"pandas": "pandas", "charset_normalizer": "charset-normalizer"}
 _SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/?A\b|NV\b|[A-Z/0]+[!?]|#{3,}\s*(?:[,;\t|]|$))")
 _RULE = re.compile(r"[\s|+:,;]*(?:[-=]{3,}[\s|+:,;]*)+")
 _ROW_COUNT = re.compile(r"\(\d+ rows?(?: affected)?\)")
@@ -66,7 +67,7 @@ def read_column(path: str | os.PathLike[str], name: str) -> Column:
         raise TypeError(f"path must be the path of a file, not {path!r:.60}.")
     if not isinstance(name, str) or not name.strip():
         raise TypeError(f"column must be the name of one column, such as 'parse_ms', not {name!r}.")
-    extra.require()
+    _require_extra()
     file = Path(path).expanduser()
     lines = read_lines(file, name)
     header = find_header(file, lines, name)
@@ -79,6 +80,15 @@ def read_column(path: str | os.PathLike[str], name: str) -> Column:
         raise _fault(file, name, header.line, "there are no rows below the header. Add the jobs.")
     _square(column)
     return column
+
+
+def _require_extra() -> None:
+    """Refuse at once if a package is missing, whether or not this file would have needed it."""
+    if missing := [package for name, package in _EXTRA.items() if find_spec(name) is None]:
+        raise ModuleNotFoundError(
+            f"Reading a trace needs {' and '.join(missing)}. Run: pip install {' '.join(missing)}"
+            ' (or, in the folder of the project: pip install ".[traces]").'
+        )
 
 
 def _fault(path: Path, name: str, line: int, text: str) -> ValueError:
@@ -157,8 +167,9 @@ def _swallows_rows(row: list[str], header: Header) -> bool:
 def _drop_trimmings(column: Column, lines: list[str]) -> None:
     """Drop a row of units under the header, and notes that stand apart below the table."""
     rows = column.rows
-    first = rows[0][column.place :] if rows else ()
-    if first and seconds_in(first[0].strip(" ()[]")) and not re.search(r"\d", "".join(rows[0])):
+    # The first column may hold the jobs' names, and a job may be called "s".
+    first = rows[0][min(column.place, 1) :] if rows else ()
+    if any(seconds_in(x.strip(" ()[]")) for x in first) and not re.search(r"\d", "".join(rows[0])):
         del rows[0], column.lines[0]
     for k in reversed(range(len(rows))):
         text = rows[k][0].strip()

@@ -1,12 +1,13 @@
-"""From dates and times of day to nanoseconds, in each way that a column can be read."""
+"""From dates and times of day to nanoseconds, in each way that a column can be read.
+
+Left to guess, pandas reads 01/02/2025 and 13/02/2025 in different orders, and takes a stamp with no
+time zone to be in UTC. So the clock and the zone are cut off here, and pandas is given each order
+of day, month and year in turn.
+"""
 
 import datetime
 import re
-import warnings
-from collections.abc import Callable
-from functools import partial
 
-from . import extra
 from .columns import Column
 
 _TIME = re.compile(
@@ -19,8 +20,14 @@ _TIME = re.compile(
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d)(\d\d)(?:(\d\d)[.,]?(\d*))?(.*))?"
 )
-_NUMERIC = re.compile(r"(?:[A-Za-z]{3,9},? +)?(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
-_MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+_ORDERS = {
+    "day first": ["%d %m %Y", "%d %m %y", "%d %b %Y", "%d %b %y"],
+    "month first": ["%m %d %Y", "%m %d %y", "%b %d %Y"],
+    "year first": ["%Y %m %d", "%y %m %d", "%Y %b %d"],
+}
+_YEARS = {"in a common year": 2023, "in a leap year": 2024}  # for dates such as Mar 31
+_WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
+_DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?(?:\d\d){1,2}")  # always with the day first
 #: Hours east of Greenwich. CST and IST are left out, because each names several zones.
 _ZONES = {"Z": 0, "UTC": 0, "UT": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
 _ZONES |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
@@ -47,7 +54,7 @@ def readings(column: Column) -> dict[str, list[int]]:
     distinct = list(dict.fromkeys(dates))
     if "" in distinct and len(distinct) > 1:
         raise column.fault(dates.index(""), "the stamp has no date, though others do. Add it.")
-    days = {way: {date: day(date) for date in distinct} for way, day in _ways(distinct).items()}
+    days = {way: dict(zip(distinct, numbers)) for way, numbers in _days(distinct).items()}
     found = {
         way: [
             (day[x] * 86400 - shifts[zone]) * _SECOND + t
@@ -103,36 +110,24 @@ def _shifts(column: Column, zones: tuple[int | str, ...]) -> dict[int | str, int
     return {zone: 0 if isinstance(zone, str) else zone for zone in distinct}
 
 
-def _ways(dates: list[str]) -> dict[str, Callable[[str], int]]:
-    """Return each way to turn a date into a day's number, which is 0 where it does not fit."""
+def _days(dates: list[str]) -> dict[str, list[int]]:
+    """Return the number of each date's day, in each way of reading. It is 0 where none fits."""
     if dates == [""]:
-        return {"times of day": lambda date: 1}
-    ways: dict[str, Callable[[str], int]] = {
-        "day first": partial(_day, order="dmy", year=2023),
-        "month first": partial(_day, order="mdy", year=2023),
-        "year first": partial(_day, order="ymd", year=2023),
-        "in a leap year": partial(_day, order="", year=2024),
-    }
-    dotted = all(re.fullmatch(r"\d\d?\. ?\d\d?\. ?(?:\d\d){1,2}", date) for date in dates)
-    if dotted and all(map(ways["day first"], dates)):
-        return {"day first": ways["day first"]}
-    return ways
+        return {"times of day": [1]}
+    words = (re.findall(r"\d+|[a-z]+", _WEEKDAY.sub("", date.lower())) for date in dates)
+    texts = [" ".join(x if x.isdigit() else x[:3] for x in parts) for parts in words]
+    days = {way: _ordinals(texts, formats) for way, formats in _ORDERS.items()}
+    if all(map(_DOTTED.fullmatch, dates)):
+        return {"day first": days["day first"]}
+    for way, year in _YEARS.items():
+        days[way] = _ordinals([f"{text} {year}" for text in texts], ["%b %d %Y", "%d %b %Y"])
+    return days
 
 
-def _day(date: str, order: str, year: int) -> int:
-    """Return a date's ordinal or 0, given its numbers' order and a year in case it has none."""
-    try:
-        if numeric := _NUMERIC.fullmatch(date):
-            parts = dict(zip("ymd" if len(numeric[1]) == 4 else order, numeric.group(1, 3, 4)))
-            if len(parts.get("y", "")) not in (2, 4):
-                return 0
-            full_year = int(parts["y"]) + 2000 * (len(parts["y"]) == 2)
-            return datetime.date(full_year, int(parts["m"]), int(parts["d"])).toordinal()
-        numbers = re.findall(r"\d+", date)
-        if not _MONTH.search(date) or not any(len(number) <= 2 for number in numbers):
-            return 0
-        with warnings.catch_warnings(action="ignore"):
-            text = date if len(numbers) > 1 else f"{date} {year}"
-            return int(extra.load("pandas").to_datetime(text, dayfirst=True).toordinal())
-    except (ValueError, OverflowError):
-        return 0
+def _ordinals(texts: list[str], formats: list[str]) -> list[int]:
+    import pandas as pd
+
+    # pandas reads the word "now" as a date in any format.
+    dates = [text if " " in text else "" for text in texts]
+    tries = [pd.to_datetime(dates, format=form, errors="coerce") for form in formats]
+    return [max(0 if day is pd.NaT else day.toordinal() for day in days) for days in zip(*tries)]

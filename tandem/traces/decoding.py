@@ -6,8 +6,6 @@ import re
 import zlib
 from pathlib import Path
 
-from . import extra
-
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,7 +21,8 @@ _NOT_TEXT = {
     b"%PDF": "a PDF",
 }
 _SAMPLE = 100_000  # the bytes from which an encoding is guessed
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+# Marks of no width, a terminal's colour codes, and the fence around a table copied from Markdown.
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060\x1a]|\x1b\[[\d;]*m|```\w*")
 
 
 def read_lines(path: Path, wanted: str) -> list[str]:
@@ -54,6 +53,8 @@ def _bytes(path: Path) -> bytes:
 
 
 def _encoding(data: bytes, wanted: str) -> str:
+    from charset_normalizer import from_bytes
+
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -63,7 +64,7 @@ def _encoding(data: bytes, wanted: str) -> str:
     if _decodes(data, "utf-8"):
         return "utf-8"
     # A table of numbers has few letters to go by, so the usual code page gets the first try.
-    matches = extra.load("charset_normalizer").from_bytes(sample.rpartition(b"\n")[0] or sample)
+    matches = from_bytes(sample.rpartition(b"\n")[0] or sample)
     guesses = [match.encoding for match in matches]
     possible = [name for name in ["cp1252", *guesses, "latin-1"] if _decodes(data, name)]
     for encoding in possible:

@@ -86,11 +86,14 @@ def _settle(column: Column, cells: Mapping[str, str], doubtful: list[str]) -> st
     mark = used.pop()
     separator = column.header.separator if len(column.header.names) > 1 else None
     whole = [len(numeral) for numeral in cells if numeral.isdigit()]
-    like_thousands = 3 in whole and max(whole) == 3
+    # A program that writes 1.500 for one and a half does not write a bare 2 for two.
+    padded = any(numeral.endswith("0") for numeral in doubtful)
+    like_thousands = bool(whole) and max(whole) <= 3 and (3 in whole or padded)
+    likely = like_thousands and len(whole) >= _CONVINCING
     convincing = like_thousands and min(whole.count(3), len(doubtful)) >= _CONVINCING
     elsewhere = _marks_elsewhere(column)
     if mark == "." and separator != ";" and "," not in elsewhere:  # the usual kind of file
-        return None if (convincing if separator == "," else like_thousands) else "."
+        return None if (likely if separator == "," else like_thousands) else "."
     if elsewhere == {mark}:
         return None if like_thousands else mark
     if (elsewhere == {_OTHER[mark]} and like_thousands) or (convincing and not elsewhere):

@@ -109,10 +109,9 @@ def _dated_gaps(column: Column) -> list[int]:
     for other_way, other in rest:
         if other != gaps:
             row = next(k for k, (a, b) in enumerate(zip(gaps, other), 1) if a != b)
-            how = "in a common year" if "leap" in other_way else way
             raise column.fault(
                 row,
-                f"{column.cells[row]!r} reads two ways, {how} or {other_way}, and the gap before "
+                f"{column.cells[row]!r} reads two ways, {way} or {other_way}, and the gap before "
                 "it depends on which. Save the dates as year-month-day, such as 2025-03-31.",
             )
     return gaps

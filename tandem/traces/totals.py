@@ -60,7 +60,8 @@ def _is_label(column: Column, place: int, cell: str) -> bool:
 
 def _is_sum(value: float, parts: Floats, fewest: int) -> bool:
     tolerance = 1e-2 if len(parts) >= _MANY else 1e-3  # the parts and the sum may be rounded
-    return np.count_nonzero(parts) >= fewest and abs(value - parts.sum()) <= tolerance * value
+    is_close = abs(value - parts.sum()) <= tolerance * value
+    return bool(is_close and np.count_nonzero(parts) >= fewest)
 
 
 def _is_job(column: Column, row: int) -> bool:

@@ -8,7 +8,7 @@ _NAMES = {
     "1e-6": "us µs μs usec usecs µsec μsec micros microsecond microseconds",
     "1e-3": "ms msec msecs millis millisecond milliseconds",
     "1": "s sec secs second seconds",
-    "60": "m min mins minute minutes",
+    "60": "min m mins minute minutes",
     "3600": "h hr hrs hour hours",
     "86400": "d day days",
 }
@@ -27,7 +27,21 @@ def checked_unit(unit: str) -> Decimal:
     return seconds
 
 
-def unit_of_name(name: str) -> Decimal | None:
-    """Return the unit that ends a column's name, as in ``parse_us`` or ``Parse (ms)``."""
-    last = re.search(r"([^\W\d_]+)\W*$", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return seconds_in(last[1]) if last and last[1].lower() not in ("m", "d") else None
+def named_unit(column: str) -> str | None:
+    """Return the unit that ends a column's name, in a form that `read_times` takes, or None.
+
+    Examples
+    --------
+    >>> named_unit("parse_us"), named_unit("Wait (minutes)"), named_unit("parse")
+    ('us', 'min', None)
+    """
+    words = re.findall(r"[^\W\d_]+|\d", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column))
+    last = words[-1].lower() if words else ""
+    if last in ("m", "d"):  # more often a stage's letter than a unit
+        return None
+    return next((names.split()[0] for names in _NAMES.values() if last in names.split()), None)
+
+
+def unit_of_name(column: str) -> Decimal | None:
+    """Return the length of the unit that ends a column's name."""
+    return seconds_in(named_unit(column) or "")

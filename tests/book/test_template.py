@@ -13,6 +13,7 @@ import tandem
 
 BELIEVED = "The replay finds nothing against the model"
 DOUBTED = "Do not believe the model"
+UNSURE = "Do not rely on the model's size"
 
 
 @pytest.fixture
@@ -40,15 +41,16 @@ def test_independent_times_in_three_units_give_the_exact_buffer(run):
     # Shuffled quantiles, so that the columns' laws are those of a Jackson line.
     exponential = -np.log((np.arange(20_000) + 0.5) / 20_000)
     gaps, first, second = (mean * rng.permutation(exponential) for mean in (10, 2, 4))
+    start = pd.Timestamp("2025-03-31 23:59", tz="UTC")
     columns = {
-        "arrived": pd.Timestamp("2025-03-31 23:59", tz="UTC") + pd.to_timedelta(gaps.cumsum(), "ms"),
+        "arrived": start + pd.to_timedelta(gaps.cumsum(), "ms"),
         "first_us": 1000 * first,
         "idle": 0,
         "second": [f"{time:.4f} ms".replace(".", ",") for time in second],
     }
     said = run(columns, ["first_us", "idle", "second"], "arrived", sep=";", decimal=",")
     level = tandem.size_buffer(tandem.Network.jackson(1 / 10, [1 / 2, 1 / 4]), 1e-6).level
-    assert f"room for {level - 1} jobs**" in said
+    assert f"needs **room for {level - 1} jobs**" in said
     assert BELIEVED in said and DOUBTED not in said and "takes no time" in said
 
 
@@ -73,4 +75,17 @@ def test_a_warning_of_the_simulator_is_passed_on(run):
     work = np.random.default_rng(3).exponential(size=500)
     said = run({"work": 0.999 * work / work.mean()}, ["work"], 1, seconds=0.5)
     assert "**The simulator warns.** The budget of 0.5 seconds" in said
-    assert "The data fix the size only roughly" in said
+    assert "The data fix the size only roughly" in said and BELIEVED not in said
+
+
+def test_an_outlier_is_named(run):
+    work = np.random.default_rng(4).exponential(size=1000)
+    work[77] = 60
+    said = run({"work_ms": work}, ["work_ms"], 0.3, seconds=2)
+    assert "One job decides the size.** Job 78 took 60 `ms`" in said
+    assert UNSURE in said and BELIEVED not in said
+
+
+def test_a_line_that_never_empties_gets_a_reason_and_no_size(run):
+    said = run({"stamp": range(300), "a": 0.7, "b": 0.9}, ["a", "b"], "stamp")
+    assert "The model cannot size this line" in said and "can never empty" in said

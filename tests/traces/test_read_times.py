@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tandem.traces import read_times
+from tandem.traces import named_unit, read_times
 
 CLEAN = "job,t,size\na,1.5,10\nb,0.25,20\nc,1200,30\n"
 TIMES = [1.5, 0.25, 1200]
@@ -43,6 +43,9 @@ def test_the_packaged_trace_reads_as_pandas_reads_it(name):
         CLEAN.replace("\nb,", '\n# a remark, with "a quote\n\n,,\n# x,9,9\nb,'),
         CLEAN.replace("\nb,", "\njob,t,size\nb,"),
         CLEAN.replace("size\n", "size\n,(ms),bytes\n"),
+        CLEAN.replace("size\n", "size\n-,-,s\n"),
+        CLEAN.replace("1.5", "\x1b[32m1.5\x1b[0m"),
+        f"```csv\n{CLEAN}```\n",
         CLEAN + "\nExported by a tool\n",
         CLEAN + "(3 rows)\n",
         "# " + CLEAN,
@@ -138,6 +141,8 @@ def test_what_only_looks_doubtful_is_read(saved, content, times):
         (column(1, "1e999"), 3, "too large"),
         (column(12, "1,234"), 3, "two ways"),
         (column(833, "1.234"), 3, "two ways"),
+        ("job|t\na|0\nb|155.000\n", 3, "two ways"),
+        ("job,t\ns,\nu,1\n", 2, "empty"),
         (column("0.512", "1,234"), 3, "two ways"),
         (column("1:30"), 2, "two ways"),
         (column("1.5", "2.5", "3,5"), 4, "one decimal mark"),
@@ -177,6 +182,14 @@ def test_a_refusal_names_the_file_the_column_and_the_line(refused, content, line
 def test_a_file_without_the_column(saved, content, name, message):
     with pytest.raises(ValueError, match=rf"log\.csv.*{message}"):
         read_times(saved(content), name)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("parseMs", "ms"), ("Durée [µs]", "us"), ("stage_d", None), ("s1", None), ("items", None)],
+)
+def test_the_unit_in_a_name(name, unit):
+    assert named_unit(name) == unit
 
 
 def test_bad_arguments(saved, tmp_path):
