@@ -40,7 +40,8 @@ refresh: $(READY)
 
 render: $(READY)
 	mkdir -p _build
-	sed 's/execute_notebooks: force/execute_notebooks: "off"/' _config.yml > _build/stored.yml
+	sed -e 's/execute_notebooks: force/execute_notebooks: "off"/' -e 's|book/_ext|../&|' \
+	  _config.yml > _build/stored.yml
 	$(BIN)/jupyter-book build $(STRICT) --config _build/stored.yml .
 
 # These three read the pages that book or render made last, and render them if there are none.
