@@ -1,8 +1,8 @@
 """The state-dependent scheme of Miretskiy, Scheinhardt and Mandjes, for the second of two queues.
 
-In each state the new rates are those of the most likely path from there. Along the axis x2 = 0 and
-near the origin they give way to milder ones, which keep the weights under control. Equation numbers
-are the report's, and the mathematics is in `tandem.theory.miretskiy`.
+In each state the new rates are those of the most likely path from there. Along the boundary x2 = 0
+and near the origin they give way to milder ones, which keep the weights under control. Equation
+numbers are the report's, and the mathematics is in `tandem.theory.miretskiy`.
 """
 
 import math
@@ -33,35 +33,56 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Miretskiy(JacksonScheme):
-    """Follow the most likely path from every state, with protection near the axes.
+    """Follow the most likely path from every state, with protection near the boundaries.
+
+    Three pieces W_k each propose rates: those of the climb to overflow, milder ones along the
+    boundary x2 = 0, and the true ones near the origin. Each gets a share in proportion to
+    exp(-W_k/ε). A gap δ between the pieces makes each hand over before it would slow an idle
+    server. Too narrow a gap makes the variance infinite, and too wide a gap makes hits rare.
 
     It serves `LastOverflow` on two exponential nodes, with either as the bottleneck and from any
-    start. With ``until="queue"`` a return to the axis ends the run, so there is nothing to protect
-    and only ``interior`` matters.
+    start. With ``until="queue"`` a return to the boundary ends the run, so there is nothing to
+    protect and only ``interior`` matters.
 
     Parameters
     ----------
     epsilon
-        The smoothing of (26). The default is 2/n, where n is the level, which weights each piece by
-        its own estimate of the probability.
+        The smoothing of (26). The default is 2/n, where n is the level, which gives each piece a
+        share in proportion to its own guess at the probability.
     delta
-        The gap between pieces in (25), or a pair: the gap at the axis and the gap at the origin.
-        The default is a pair that grows with the time for which a run can linger at each.
+        The gap between pieces in (25), or a pair: the gap on the boundary x2 = 0 and the gap at the
+        origin. The default is a pair that grows with the time for which a run can linger at each.
     measure
-        ``"mixture"`` is (44) and (45), ``"gradient"`` is (29), and ``"unprotected"`` is (12) or
-        (16) as it stands, whose variance is often infinite.
+        ``"mixture"`` averages the pieces' proposals, as in (44) and (45). ``"gradient"`` makes the
+        one proposal of their averaged gradient, (29). ``"unprotected"`` is the path's own rates,
+        (12) or (16), whose variance is often infinite.
     interior
-        The rates away from the axes. ``"optimal"`` solves (11) in every state. ``"triangles"``,
-        ``"two-domain"`` and ``"interpolated"`` are the simplifications of section 6. ``"path"`` is
-        the short paper's proposal: only the measures on the most likely path from the start.
-        The papers leave them open for μ1 ≤ μ2. There we mirror them, and space the triangles
+        The rates away from the boundaries. ``"optimal"`` solves (11) in every state.
+        ``"triangles"``, ``"two-domain"`` and ``"interpolated"`` are the simplifications of section
+        6. ``"path"`` is the short paper's proposal: only the rates on the most likely path from the
+        start. The papers leave them open for μ1 ≤ μ2. There we mirror them, and space the triangles
         evenly in y1/(y1 + 1 - y2), which still makes sense for equal rates.
     triangles
         The number of triangles, for ``interior="triangles"``.
     repaired
-        Whether the second piece is the cost on the axis itself. As printed (``False``) it is the
-        cost on the line y2 = δ/2γ. Its gap to the first piece then narrows along the axis, and a
-        gap that is too narrow makes the variance infinite when μ1 < μ2.
+        Whether the second piece reads the cost on the boundary itself, which keeps it at least δ
+        below the first. As printed (``False``) it reads the cost at the height y2 = δ/2γ, and the
+        gap narrows as the first queue grows. When μ1 < μ2 that narrow gap can make the variance
+        infinite. The printed piece then also has a negative Hamiltonian in places, but with a wide
+        enough gap its variance is finite.
+
+    Notes
+    -----
+    With the repaired piece and the optimal interior, the mixture and the gradient are
+    asymptotically efficient if ε and δ tend to 0 while nε and δ/ε tend to infinity. The start must
+    be one from which overflow is rare, that is, one with a positive `tandem.decay_rate`. The
+    default ε and δ are rules of thumb, checked by exact variances, which that theorem does not
+    cover.
+
+    References
+    ----------
+    Miretskiy, Scheinhardt and Mandjes (2008), "State-dependent importance sampling for a Jackson
+    tandem network", CWI report PNA-R0807, sections 5 and 6.
 
     Examples
     --------
@@ -149,7 +170,7 @@ class Miretskiy(JacksonScheme):
         return weights[:, :1] * new + protection
 
     def _climb(self, rates: Floats, start: Floats) -> Callable[[Floats], Floats]:
-        """Return the measure away from the axes, as a function of the scaled state."""
+        """Return the rates away from the boundaries, as a function of the scaled state."""
         optimal = partial(theory.climbing_rates, rates)
         a = theory.alpha(rates)
         swapped = optimal((a, 0))
@@ -183,7 +204,7 @@ class Miretskiy(JacksonScheme):
 
 
 def _safe_ratios(rates: Floats, level: int, jobs: int) -> tuple[float, float]:
-    """Return exp(δ/ε) - 1 for the axis and for the origin.
+    """Return exp(δ/ε) - 1 for the boundary x2 = 0 and for the origin.
 
     There the milder piece outweighs the bolder one by exp(δ/ε). What is left of the bolder one
     makes the second moment grow at some rate for as long as a run lingers. Each term below is such
