@@ -121,9 +121,9 @@ def _outline(path: Path, to_axes: Transform, style: Json) -> Iterator[Json]:
     scaled.should_simplify = False
     whole = scaled.cleaned(remove_nans=True, curves=True)
     whole.should_simplify = False
-    for points in whole.to_polygons(closed_only=False):
+    for points in map(np.asarray, whole.to_polygons(closed_only=False)):
         if len(points) > 1:
-            yield {"kind": "path", **_places(np.asarray(points) / SIDE), **style}
+            yield {"kind": "path", **_places(points / SIDE), **style}
 
 
 def _places(points: np.ndarray) -> Json:
@@ -197,10 +197,10 @@ def _rows(frames: list[list[Json]]) -> list[Json]:
         for shape in frame:
             holders.setdefault(json.dumps(shape), []).append(number)
     rows = []
-    for shape, numbers in holders.items():
+    for text, numbers in holders.items():
         everywhere = len(set(numbers)) == len(frames)
         listed = "all" if everywhere else f" {' '.join(map(str, numbers))} "
-        rows.append({**json.loads(shape), "frames": listed})
+        rows.append({**json.loads(text), "frames": listed})
     rows.sort(key=lambda row: row.pop("z"))
     return [{**row, "shape": number} for number, row in enumerate(rows)]
 
