@@ -8,7 +8,7 @@ from docutils import nodes
 from executed import executed_notebook
 from sphinx.application import Sphinx
 
-MIME = "application/vnd.vegalite.v5+json"
+from tandem._vega import MIME
 
 
 def add_charts(app: Sphinx, doctree: nodes.document) -> None:

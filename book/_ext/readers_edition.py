@@ -15,7 +15,11 @@ from nbformat import NotebookNode
 from plain_markdown import Code, page_to_cells
 from sphinx.application import Sphinx
 
+from tandem._vega import MIME
+
 FOLDER = "notebooks"
+# JupyterLab shows the picture in place of a stored chart that it did not make itself.
+SLIDERS_NOTE = "*The sliders appear once you have run the notebook.*"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"},
@@ -53,10 +57,13 @@ def edition(html: Path, source: NotebookNode | None) -> NotebookNode:
             for output in cell.outputs:
                 if "execution_count" in output:
                     output.execution_count = count
+            cells.append(cell)
+            if any(MIME in output.get("data", {}) for output in cell.outputs):
+                cells.append(nbformat.v4.new_markdown_cell(SLIDERS_NOTE))
         else:
-            cell = nbformat.v4.new_markdown_cell(piece)
-        cell.id = f"cell-{len(cells)}"
-        cells.append(cell)
+            cells.append(nbformat.v4.new_markdown_cell(piece))
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{number}"
     return nbformat.v4.new_notebook(cells=cells, metadata=METADATA)
 
 
