@@ -6,6 +6,8 @@ READY := .venv/.ready
 NOTEBOOKS ?= $(wildcard book/*.ipynb book/*/*.ipynb)
 BENCHMARKS ?= $(filter-out %/buijsrogge_tables.py,$(wildcard tests/benchmarks/[a-z]*.py))
 STRICT := --warningiserror --keep-going
+JOBS ?= 2
+PYTEST := $(BIN)/pytest -q --numprocesses $(JOBS)
 
 # Notebooks must run in .venv, even where another kernel is also called python3.
 export JUPYTER_PREFER_ENV_PATH := 1
@@ -22,8 +24,8 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q --doctest-modules tandem
-	$(BIN)/pytest -q tests
-	$(BIN)/pytest -q --nbval --nbval-current-env $(NOTEBOOKS)
+	$(PYTEST) --dist loadfile tests
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env $(NOTEBOOKS)
 
 # my-notebooks is the reader's: a notebook is added if it is missing, and never replaced.
 lab: render
@@ -46,10 +48,10 @@ render: $(READY)
 
 # These three read the pages that book or render made last, and render them if there are none.
 editions: $(READY) _build/html/index.html
-	$(BIN)/pytest -q tests/book/editions.py
+	$(PYTEST) --dist worksteal tests/book/editions.py
 
 browser: $(READY) _build/html/index.html
-	$(BIN)/pytest -q tests/book/browser.py
+	$(PYTEST) tests/book/browser.py
 
 pdf: $(READY) _build/html/index.html
 	$(BIN)/python tests/book/pdf.py _build/tandem-queues.pdf

@@ -4,7 +4,6 @@ The file's name keeps it out of ``make test``, which needs no built book.
 """
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import unquote
 
 import nbformat
@@ -69,27 +68,14 @@ def test_its_solutions_are_folded(page):
     assert [cell == {"source_hidden": True, "outputs_hidden": True} for cell in folded] == expected
 
 
-def run_on_other_values(page):
-    for _, notebook in editions_with_other_values(read(edition(page)), read(source(page))):
-        execute(notebook, timeout=600)
-        yield notebook
-
-
-@pytest.fixture(scope="module")
-def reruns(request):
-    """Run the chosen pages two at a time."""
-    chosen = [item for item in request.session.items if "reruns" in item.fixturenames]
-    pages = [item.callspec.params["page"] for item in chosen]
-    with ThreadPoolExecutor(2) as pool:
-        yield {page: pool.submit(list, run_on_other_values(page)) for page in pages}
-
-
 @pytest.mark.parametrize("page", CHANGEABLE)
-def test_it_runs_to_its_end_on_other_values(page, reruns):
-    notebooks = reruns[page].result()
-    assert notebooks
-    for notebook in notebooks:
-        assert list(rules.no_error_or_warning(notebook)) == []
+def test_it_runs_to_its_end_on_other_values(page):
+    stored = read(edition(page))
+    changed = list(editions_with_other_values(stored, read(source(page))))
+    assert changed
+    for values, notebook in changed:
+        execute(notebook, timeout=600)
+        assert list(rules.no_error_or_warning(notebook)) == [], values
         said = rules.computed_prose(notebook)
-        assert re.findall(r".{0,40}\bnan\b.{0,40}", " ".join(said)) == []
-        assert said != rules.computed_prose(read(edition(page)))
+        assert re.findall(r".{0,40}\bnan\b.{0,40}", " ".join(said)) == [], values
+        assert said != rules.computed_prose(stored), values
