@@ -74,10 +74,10 @@ class Miretskiy(JacksonScheme):
     Notes
     -----
     With the repaired piece and the optimal interior, the mixture and the gradient are
-    asymptotically efficient if ε and δ tend to 0 while nε and δ/ε tend to infinity. The start must
-    be one from which overflow is rare, that is, one with a positive `tandem.decay_rate`. The
-    default ε and δ are rules of thumb, checked by exact variances, which that theorem does not
-    cover.
+    asymptotically efficient if ε and δ tend to 0 while nε and δ/ε tend to infinity. For the
+    mixture, ε ≥ 2/n will do in place of nε → ∞. The start must be one from which overflow is rare,
+    that is, one with a positive `tandem.decay_rate`. The default δ is a rule of thumb, checked by
+    exact variances, which that theorem does not cover.
 
     References
     ----------
