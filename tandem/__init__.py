@@ -10,7 +10,7 @@ Describe a `Network` and an event, then ask `exact`, `closed_form`, `simulate` o
 
 from . import schemes, traces
 from .decay import decay_rate
-from .events import LastOverflow, LastTail, TotalOverflow, TotalTail
+from .events import LastOverflow, LastTail, Loss, QueueOverflow, QueueTail, TotalOverflow, TotalTail
 from .formula import closed_form
 from .laws import Deterministic, Empirical, Erlang, Exponential, Gamma, HyperExponential, Uniform
 from .markov.grid import grid_solve
@@ -33,8 +33,11 @@ __all__ = [
     "HyperExponential",
     "LastOverflow",
     "LastTail",
+    "Loss",
     "Network",
     "Probability",
+    "QueueOverflow",
+    "QueueTail",
     "Sizing",
     "TotalOverflow",
     "TotalTail",

@@ -47,6 +47,15 @@ def whole(value: Any, name: str, minimum: int = 0) -> int:
     return int(value)
 
 
+def node(value: Any, nodes: float = math.inf) -> int:
+    """Return the number of a node, in a line of so many."""
+    number = real(value, "node")
+    if not (number.is_integer() and 1 <= number <= nodes):
+        end = f", and this line has {nodes}" if nodes < math.inf else ""
+        raise ValueError(f"node={value} is not in the line: nodes count from 1{end}.")
+    return int(number)
+
+
 def nodes_at_most(nodes: int, limit: int, function: str) -> None:
     """Refuse a line that is longer than a function can serve."""
     if nodes > limit:

@@ -5,19 +5,20 @@ import warnings
 
 import numpy as np
 
-from .events import Event
+from .events import Event, Loss
 from .laws import Tabulated
-from .network import Network
-from .questions import resolve
+from .network import Network, last_to_matter, section
+from .questions import check_types, resolve
+from .reductions import is_plain, simplified
 from .results import AccuracyWarning, Doubt, Kind
-from .theory import buijsrogge, kroese_nicola, miretskiy, sezer
+from .theory import buijsrogge, kroese_nicola, miretskiy, one_queue, sezer
 
 __all__ = ["decay_rate"]
 
 _LOG_HARMLESS = math.log(1e-6)  # the share of a tilted law that its table may leave out
 
 
-def decay_rate(network: Network, event: Event) -> float:
+def decay_rate(network: Network, event: Event | Loss) -> float:
     """Return the limit of -log(p)/level as the level and the start grow in proportion.
 
     The default start counts as the origin. From there the total is served on any network, by
@@ -25,13 +26,15 @@ def decay_rate(network: Network, event: Event) -> float:
     Sezer's Proposition 4.4, and the last queue by Miretskiy et al.'s (15) and (19). With a finite
     first buffer it is Kroese and Nicola's -log η. With ``until="queue"`` it is the cost of
     Miretskiy et al.'s direct climb, which from the origin is -log η too.
+    From the default start, any one queue is served too, with any laws and servers, if no node up
+    to it has a limit and it is never blocked. That formula is checked numerically, and not proved.
     A tail decays like the overflow of one cycle. The rate is ``inf`` if no backlog can grow.
     There is no limit on the level, the start or the nodes.
 
     Raises
     ------
     ValueError
-        Where the papers give no formula.
+        Where no formula is known.
 
     Warns
     -----
@@ -44,7 +47,12 @@ def decay_rate(network: Network, event: Event) -> float:
     >>> round(decay_rate(Network.jackson(1, [4, 2]), LastOverflow(100)), 4)  # log 2
     0.6931
     """
+    check_types(network, event)
+    network, event = simplified(network, event)
+    if (node := _only_queue(network, event)) is not None:
+        return _rate_of_one_queue(network, node)
     question = resolve(network, event)
+    event = question.event
     start = question.start
     capacity = question.rules.capacity if question.rules.has_capacity else None
     first_watched = question.rules.watched_from
@@ -68,16 +76,40 @@ def decay_rate(network: Network, event: Event) -> float:
         if start[1] > 0:  # the path may not touch the axis, so it climbs at once
             return float(miretskiy.climbing_cost(rates, y))
     raise ValueError(
-        f"The papers give no decay rate for {event} on {network}. They cover the total from the "
-        "default start on any line with unbounded queues, and two-node Jackson networks from any "
-        'start (with until="queue", with a job at the second node). Use the slope of log p '
-        "between two levels instead, from exact or simulate."
+        f"There is no decay rate here for {event} on {network}. The formulas cover the total or "
+        'one queue from the default start, with unbounded queues and until="system". They also '
+        'cover two-node Jackson networks from any start (with until="queue", with a job at the '
+        "second node). Use the slope of log p between two levels, from exact or simulate."
     )
 
 
+def _only_queue(network: Network, event: Event | Loss) -> int | None:
+    """Return the counted node, if `one_queue` serves the question and no simpler formula does."""
+    if isinstance(event, Loss) or event.ends_with_queue:
+        return None
+    node, *others = event.counted_in(network)
+    start = event.start_in(network)
+    at_origin = sum(start) == start[0] == 1
+    has_limit = any(network.capacities[: last_to_matter(network, node)])
+    is_one_server = network.nodes == 1 and is_plain(network, event)
+    return node if at_origin and not (others or has_limit or is_one_server) else None
+
+
+def _rate_of_one_queue(network: Network, node: int) -> float:
+    """Return the rate of one queue. The tilts of the other laws are no larger than its own."""
+    rate, tilt = one_queue.rate_and_tilt(network, node)
+    _warn_of_short_tables(section(network, 1, node), tilt)
+    return rate
+
+
 def _rate_from_origin(network: Network) -> float:
-    """Return -Λ_A(-θ*), with a warning for each law whose table is too short for that tilt."""
-    theta = buijsrogge.critical_tilt(network)
+    """Return -Λ_A(-θ*)."""
+    _warn_of_short_tables(network, buijsrogge.critical_tilt(network))
+    return float(buijsrogge.decay_rate(network))
+
+
+def _warn_of_short_tables(network: Network, theta: float) -> None:
+    """Warn of each law whose table is too short for a tilt of -θ for gaps, or θ for services."""
     for place, law in enumerate(network.laws):
         if isinstance(law, Tabulated) and _is_cut_short(law, theta if place else -theta):
             text = (
@@ -85,8 +117,7 @@ def _rate_from_origin(network: Network) -> float:
                 f"{law.high:.4g}, and the likeliest way to overflow may need the times that are "
                 "left out. Gamma and HyperExponential laws have no such limit."
             )
-            warnings.warn(Doubt(Kind.APPROXIMATION, text), AccuracyWarning, stacklevel=3)
-    return float(buijsrogge.decay_rate(network))
+            warnings.warn(Doubt(Kind.APPROXIMATION, text), AccuracyWarning, stacklevel=4)
 
 
 def _is_cut_short(law: Tabulated, tilt: float) -> bool:

@@ -2,11 +2,11 @@
 
 An *overflow* is a race, run once from a given start: does a count reach ``level`` before the line
 empties? A *tail* is the long-run fraction of time that a count spends at or above ``level``.
-Every count includes the jobs in service.
+Every count includes the jobs in service, and blocked jobs. `Loss` is a long-run share of the jobs.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -15,12 +15,21 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks
 from .network import Network
 
-__all__ = ["Event", "LastOverflow", "LastTail", "TotalOverflow", "TotalTail"]
+__all__ = [
+    "Event",
+    "LastOverflow",
+    "LastTail",
+    "Loss",
+    "QueueOverflow",
+    "QueueTail",
+    "TotalOverflow",
+    "TotalTail",
+]
 
 
 @dataclass(frozen=True)
 class Event:
-    """What the four kinds of event share: a count of jobs, and a level for it."""
+    """What overflows and tails share: a count of jobs, and a level for it."""
 
     level: int
     counts_total: ClassVar[bool]
@@ -30,13 +39,17 @@ class Event:
 
     @property
     def ends_with_queue(self) -> bool:
-        """Whether a run ends when the last queue empties, not only when the whole line does."""
+        """Whether a run ends when the counted queue empties, not only when the whole line does."""
         return False
 
     def count(self, states: ArrayLike) -> NDArray[np.int64]:
         """Return the count that is compared with the level, for each row of ``states``."""
         states = np.asarray(states)
         return states.sum(axis=-1) if self.counts_total else states[..., -1]
+
+    def counted_in(self, network: Network) -> range:
+        """Return the nodes whose jobs are counted. Nodes count from 1."""
+        return range(1 if self.counts_total else network.nodes, network.nodes + 1)
 
     def start_in(self, network: Network) -> tuple[int, ...]:
         """Return the state in which a run starts. For a tail, that is how a busy cycle starts."""
@@ -60,17 +73,20 @@ class Overflow(Event):
         """Return the state in which a run starts, after checking it against the network."""
         default = super().start_in(network)
         if self.start is None:
-            return default[::-1] if self.ends_with_queue else default
+            node = self.counted_in(network)[0] if self.ends_with_queue else 1
+            return tuple(int(j == node) for j in range(1, network.nodes + 1))
         if len(self.start) != network.nodes:
             raise ValueError(
                 f"start={self.start} has length {len(self.start)}, but the line has "
                 f"{network.nodes} node(s). Give the number of jobs at each node."
             )
-        if network.first_capacity is not None and self.start[0] > network.first_capacity:
-            raise ValueError(
-                f"start={self.start} puts more jobs at node 1 than "
-                f"first_capacity={network.first_capacity} allows. Lower the one or raise the other."
-            )
+        for node, (jobs, capacity) in enumerate(zip(self.start, network.capacities), 1):
+            if capacity is not None and jobs > capacity:
+                limit = f"first_capacity={capacity}" if node == 1 else f"its capacity of {capacity}"
+                raise ValueError(
+                    f"start={self.start} puts more jobs at node {node} than {limit} allows. Lower "
+                    "the one or raise the other."
+                )
         return tuple(self.start) if any(self.start) else default
 
 
@@ -91,17 +107,8 @@ class TotalOverflow(Overflow):
 
 
 @dataclass(frozen=True)
-class LastOverflow(Overflow):
-    """The last queue reaches ``level`` before the line, or that queue, empties.
-
-    Parameters
-    ----------
-    level, start
-        As for `TotalOverflow`.
-    until
-        With ``"queue"`` the run ends when the last queue empties, and the default start is one job
-        at the last node. A run that starts with that queue empty waits for its first job.
-    """
+class _OverflowOfOne(Overflow):
+    """An overflow of one queue, which may end when that queue empties."""
 
     until: Literal["system", "queue"] = "system"
     counts_total = False
@@ -115,6 +122,47 @@ class LastOverflow(Overflow):
     def ends_with_queue(self) -> bool:
         """Whether ``until`` is ``"queue"``."""
         return self.until == "queue"
+
+
+@dataclass(frozen=True)
+class LastOverflow(_OverflowOfOne):
+    """The last queue reaches ``level`` before the line, or that queue, empties.
+
+    Parameters
+    ----------
+    level, start
+        As for `TotalOverflow`.
+    until
+        With ``"queue"`` the run ends when the last queue empties, and the default start is one job
+        at the last node. A run that starts with that queue empty waits for its first job.
+    """
+
+
+@dataclass(frozen=True)
+class _AtNode(Event):
+    """An event that counts the jobs at a node of the user's choice."""
+
+    node: int = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "node", _checks.node(self.node))
+
+    def count(self, states: ArrayLike) -> NDArray[np.int64]:
+        """Return the jobs at the node, for each row of ``states``."""
+        return np.asarray(states)[..., self.node - 1]
+
+    def counted_in(self, network: Network) -> range:
+        """Return the node, after checking that the line has it."""
+        return range(_checks.node(self.node, network.nodes), self.node + 1)
+
+
+@dataclass(frozen=True)
+class QueueOverflow(_AtNode, _OverflowOfOne):
+    """The queue at ``node`` reaches ``level`` before the line, or that queue, empties.
+
+    It is `LastOverflow` for any node. Nodes count from 1.
+    """
 
 
 @dataclass(frozen=True)
@@ -138,3 +186,36 @@ class LastTail(Tail):
     """The long-run fraction of time with ``level`` or more jobs in the last queue."""
 
     counts_total = False
+
+
+@dataclass(frozen=True)
+class QueueTail(_AtNode, Tail):
+    """The long-run fraction of time with ``level`` or more jobs at ``node``, counted from 1."""
+
+    counts_total = False
+
+    def overflow(self) -> Overflow:
+        """Return the event that one busy cycle reaches the level."""
+        return QueueOverflow(self.level, node=self.node)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The long-run share of the line's arrivals that are lost at ``node``, by default anywhere.
+
+    A job is lost *at* the node that it finds full. Nodes count from 1.
+    """
+
+    node: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.node is not None:
+            object.__setattr__(self, "node", _checks.node(self.node))
+
+    def counted_in(self, network: Network) -> list[int]:
+        """Return the nodes whose losses are counted, less those that cannot lose a job."""
+        last = network.nodes if network.when_full == "lose" else 1
+        finite = [j for j in range(1, last + 1) if network.capacities[j - 1] is not None]
+        if self.node is None:
+            return finite
+        return [self.node] if _checks.node(self.node, network.nodes) in finite else []

@@ -7,9 +7,10 @@ import numpy as np
 
 from ._types import Floats
 from .dynamics import UNLIMITED, Rules
-from .events import Event, Overflow, Tail
+from .events import Event, Loss, Overflow, Tail
 from .laws import Tabulated, table_doubt
-from .network import Network
+from .network import Network, beyond_plain
+from .reductions import is_plain
 from .results import Doubt, Probability
 from .theory.buijsrogge import critical_tilt
 
@@ -95,14 +96,15 @@ class Question:
         return None
 
 
-def resolve(network: Network, event: Event) -> Question:
-    """Check a network and an event against each other, once, for all that follows."""
-    check_types(network, event)
+def resolve(network: Network, event: Event | Loss) -> Question:
+    """Check a plain network and event against each other, once, for all that follows."""
+    event = checked_plain(network, event)
     return Question(network, event, event.start_in(network), rules_of(network, event))
 
 
 def rules_of(network: Network, event: Event) -> Rules:
     """Return what moves a job on this line, and what ends a run of this event."""
+    checked_plain(network, event)
     last = network.nodes - 1
     capacity = network.first_capacity
     return Rules(
@@ -111,6 +113,21 @@ def rules_of(network: Network, event: Event) -> Rules:
         counted_from=0 if event.counts_total else last,
         watched_from=last if event.ends_with_queue else 0,
     )
+
+
+def checked_plain(network: Network, event: Event | Loss) -> Event:
+    """Return the event, or refuse a question that `Rules` cannot state."""
+    check_types(network, event)
+    event.counted_in(network)
+    if isinstance(event, Loss) or not is_plain(network, event):
+        reason = beyond_plain(network)
+        what = f"a line with {reason}" if reason else str(event)
+        raise ValueError(
+            f"Only exact serves {what}, and it needs laws made of exponential phases. Simulation "
+            "takes the total or the last queue, on single servers with loads below 1 and no "
+            "limit after the first node."
+        )
+    return event
 
 
 def tie_tolerance(network: Network) -> float:
@@ -123,13 +140,13 @@ def tie_tolerance(network: Network) -> float:
     return min(1e-9 * max(law.mean for law in network.services), shortest / 4)
 
 
-def check_types(network: Network, event: Event) -> None:
+def check_types(network: Network, event: Event | Loss) -> None:
     """Refuse anything but a network and an event."""
     if not isinstance(network, Network):
         raise TypeError(
             f"network must be a Network, such as Network.jackson(1, [2, 3]), not {network!r}."
         )
-    if not isinstance(event, Event):
+    if not isinstance(event, Event | Loss):
         raise TypeError(f"event must be an event such as TotalOverflow(100), not {event!r}.")
 
 

@@ -19,7 +19,7 @@ from .losses import loss_doubt
 from .markov import cost
 from .network import Network
 from .progress import Progress, bar
-from .questions import check_types, resolve
+from .questions import checked_plain, resolve
 from .results import AccuracyWarning, Doubt, Estimate, Kind, Probability
 from .simulation.defaults import has_default
 from .simulation.driver import seed_of, simulate
@@ -149,7 +149,7 @@ def size_buffer(
             f"event must be a function from a level to an event, such as TotalOverflow itself or "
             f"lambda n: LastOverflow(n, start=(5, 0)), not {event!r}."
         )
-    check_types(network, event(20))
+    checked_plain(network, event(20))
     budget = (
         DEFAULT_SECONDS if max_seconds is None else _checks.positive(max_seconds, "max_seconds")
     )

@@ -19,14 +19,15 @@ import numpy as np
 
 from . import _checks
 from ._types import Floats, Integers
-from .events import Event, Overflow
-from .markov import chain
+from .events import Event, Loss, Overflow
+from .markov import chain, general
 from .markov.linear import Method, TooLarge
 from .markov.states import Lattice
 from .markov.truncation import MOST_SECONDS, converge, product_form_seconds
 from .markov.variance import log_relative_variance
 from .network import Network
-from .questions import Question, resolve
+from .questions import Question, check_types, resolve
+from .reductions import is_plain, settled, simplified
 from .results import AccuracyWarning, Doubt, Kind, Probability
 from .schemes.base import JacksonScheme
 
@@ -36,13 +37,15 @@ __all__ = ["Solution", "exact", "exact_solution", "relative_variance"]
 MOST_GRID_CELLS = 250_000_000
 
 
-def _require_phases(network: Network) -> None:
+def _require_phases(
+    network: Network,
+    advice: str = "Use simulate, or grid_solve for the total with deterministic arrivals.",
+) -> None:
     for law in network.laws:
         if not chain.phase_shapes(law):
             raise ValueError(
                 f"exact needs laws made of exponential phases (Exponential, Erlang, Gamma of whole "
-                f"shape, HyperExponential), and {law!r} is not one. Use simulate, or grid_solve "
-                "for the total with deterministic arrivals."
+                f"shape, HyperExponential), and {law!r} is not one. {advice}"
             )
 
 
@@ -55,7 +58,7 @@ def _require_overflow(event: Event, name: str) -> Overflow:
     return event
 
 
-def exact(network: Network, event: Event) -> Probability:
+def exact(network: Network, event: Event | Loss) -> Probability:
     """Return the probability of an event, to nine digits however small it is.
 
     The probability p(x) of overflow from state x solves the first-step equations
@@ -68,9 +71,10 @@ def exact(network: Network, event: Event) -> Probability:
     Parameters
     ----------
     network
-        A line of any length whose laws are exponential, Erlang or hyperexponential.
+        A line of any length whose laws are exponential, Erlang or hyperexponential. It may have
+        capacities, several servers and blocking.
     event
-        Any overflow or tail.
+        Any overflow or tail, or `Loss`.
 
     Raises
     ------
@@ -81,8 +85,20 @@ def exact(network: Network, event: Event) -> Probability:
         with six and 8 with ten. Light loads go further. Beyond that, use `simulate`.
         The line may have 1,500 nodes. With unbounded queues a Jackson network's tail has no limit
         on the level: `LastTail` has none on the nodes either, and `TotalTail` allows about 800
-        nodes at level 100 and 500 at level 1e9.
+        nodes at level 100 and 500 at level 1e9. With later capacities or several servers, the
+        states are all the combinations of the nodes' own; `tandem.markov.cost` predicts the time.
+
+    Examples
+    --------
+    >>> from tandem import Loss, Network, exact
+    >>> mill = Network.jackson(2.5, [4, 2], capacities=[5, 3], when_full="block")
+    >>> round(exact(mill, Loss()).value, 9)
+    0.256166692
     """
+    check_types(network, event)
+    network, event = simplified(network, event)
+    if not is_plain(network, event):
+        return settled(network, event) or _solve_general(network, event)
     question = resolve(network, event)
     if (answer := question.answer()) is not None:
         for doubt in answer.warnings:
@@ -99,6 +115,11 @@ def exact(network: Network, event: Event) -> Probability:
 
     log, _ = converge(question, question.start, logs)
     return Probability(float(log[0]), "exact")
+
+
+def _solve_general(network: Network, event: Event | Loss) -> Probability:
+    _require_phases(network, "No other method serves this question.")
+    return Probability(general.log_probability(network, event), "exact")
 
 
 def _product_form_tail(question: Question) -> Probability:

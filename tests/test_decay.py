@@ -61,7 +61,7 @@ def test_settled_questions():
     ("network", "event"),
     [
         (FIRST, LastOverflow(20, (5, 0), until="queue")),
-        (Network.jackson(1, [2, 3, 4]), LastOverflow(20)),
+        (Network.jackson(1, [2, 3, 4]), LastOverflow(20, until="queue")),
         (Network.jackson(1, [2, 3, 4]), TotalOverflow(20, (5, 0, 0))),
         (Network(Deterministic(1.1), [Uniform(0, 2)] * 2), TotalOverflow(20, (5, 0))),
     ],

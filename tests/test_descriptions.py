@@ -14,13 +14,17 @@ from tandem import (
     Exponential,
     Gamma,
     LastOverflow,
+    Loss,
     Network,
     Probability,
+    QueueOverflow,
+    QueueTail,
     TotalOverflow,
     Uniform,
 )
 
 LINE = Network.jackson(1, [2, 3], first_capacity=4)
+MILL = Network.jackson(2.5, [4, 2], capacities=[5, 3], servers=[2, 1], when_full="block")
 
 
 @pytest.mark.parametrize(
@@ -46,6 +50,20 @@ LINE = Network.jackson(1, [2, 3], first_capacity=4)
         (lambda: TotalOverflow(10, (1,)).start_in(LINE), r"start=\(1,\) has length 1"),
         (lambda: TotalOverflow(10, (5, 0)).start_in(LINE), "first_capacity=4"),
         (lambda: LastOverflow(10, until="empty"), "until .* not 'empty'"),
+        (lambda: Network.jackson(1, [2, 3], capacities=[5]), "node 2 has none"),
+        (lambda: Network.jackson(1, [2], servers=[1, 2]), "node 2 does not exist"),
+        (lambda: Network.jackson(1, [2, 3], capacities=5), "capacities needs one entry"),
+        (lambda: Network.jackson(1, [2, 3], capacities=[5, 0]), "capacities.* node 2 .* not 0"),
+        (lambda: Network.jackson(1, [2, 3], servers=[1, 1.5]), "servers.* node 2 .* not 1.5"),
+        (lambda: Network.jackson(1, [2], 2, servers=[3]), "node 1 3 servers, but its capacity"),
+        (lambda: Network.jackson(1, [2], 2, capacities=[2]), "both give the capacity of node 1"),
+        (lambda: Network.jackson(1, [2], when_full="drop"), "when_full .* not 'drop'"),
+        (lambda: QueueTail(5, node=0), "node=0 .* count from 1"),
+        (lambda: Loss(0), "node=0 .* count from 1"),
+        (lambda: Loss(3).counted_in(LINE), "node=3 .* count from 1, and this line has 2"),
+        (lambda: QueueOverflow(5, node=3).counted_in(LINE), "this line has 2"),
+        (lambda: QueueOverflow(5, until="empty", node=1), "until .* not 'empty'"),
+        (lambda: TotalOverflow(9, (0, 4)).start_in(MILL), "node 2 than its capacity of 3"),
     ],
 )
 def test_bad_input_names_its_cause(build, message):
@@ -61,12 +79,15 @@ def test_default_and_empty_starts():
     assert TotalOverflow(9).start_in(LINE) == TotalOverflow(9, (0, 0)).start_in(LINE) == (1, 0)
     assert LastOverflow(9, until="queue").start_in(LINE) == (0, 1)
     assert LastOverflow(9, (0, 0), until="queue").start_in(LINE) == (1, 0)
+    assert QueueOverflow(9, until="queue", node=1).start_in(LINE) == (1, 0)
 
 
 def test_a_network_is_a_value():
     same = Network(stats.expon(), [Gamma(shape=1, rate=2), Exponential(rate=3)], 4)
     assert same == LINE == pickle.loads(pickle.dumps(LINE)) == eval(repr(LINE))
     assert hash(same) == hash(LINE)
+    assert Network.jackson(1, [2, 3], capacities=[4, None], servers=[1, 1]) == LINE
+    assert MILL == pickle.loads(pickle.dumps(MILL)) == eval(repr(MILL))
     with pytest.raises(dataclasses.FrozenInstanceError):
         LINE.first_capacity = 5
 

@@ -2,11 +2,14 @@
 
 `states` lists the states of a line, `chain` and `variance` write down equations on them, `linear`
 solves those with the help of `sweeps` and `dissection`, and `truncation` decides how many states
-are needed and how many are too many. `grid` treats deterministic arrivals: `stays` solves its
-chain on one grid, and `lumps` estimates the error that atoms add.
+are needed and how many are too many. That serves the plain line. For capacities, servers and
+blocking, `nodes` and `product` build the chain, `returns` solves it, `birth_death` has the closed
+forms, `general` chooses among those, and `stability` refuses a queue that would grow without end.
+`grid` treats deterministic arrivals: `stays` solves its chain on one grid, and `lumps` estimates
+the error that atoms add.
 """
 
 from . import sojourn as sojourn  # a released path, which `import tandem` alone must reach
-from .truncation import cost
+from .costs import cost
 
 __all__ = ["cost"]

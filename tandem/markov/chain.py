@@ -40,7 +40,12 @@ def has_product_form(question: Question) -> bool:
     return question.is_tail and question.network.is_jackson and not question.rules.has_capacity
 
 
-class _Clock(NamedTuple):
+def time_unit(network: Network) -> float:
+    """Return the unit of a chain's rates: a power of two, near the mean gap between arrivals."""
+    return 2.0 ** round(math.log2(network.arrival.mean))
+
+
+class Clock(NamedTuple):
     """For each phase: the chance to start in it, the rate on to the next, the rate of ringing."""
 
     first: Floats
@@ -48,9 +53,10 @@ class _Clock(NamedTuple):
     rings: Floats
 
 
-def _clock(law: Law, unit: float) -> _Clock:
+def clock_of(law: Law, unit: float) -> Clock:
+    """Return the phases of a law, with rates per ``unit`` of time."""
     if law.exponential_rate is not None:
-        return _Clock(np.ones(1), np.zeros(1), np.array([law.exponential_rate * unit]))
+        return Clock(np.ones(1), np.zeros(1), np.array([law.exponential_rate * unit]))
     assert isinstance(law.mixture, GammaMixture)
     shapes = law.mixture.shapes.astype(int)
     ends = shapes.cumsum()  # of each Erlang law's stretch of phases
@@ -59,13 +65,12 @@ def _clock(law: Law, unit: float) -> _Clock:
     first[ends - shapes] = law.mixture.weights
     rings = np.zeros(len(rates))
     rings[ends - 1] = rates[ends - 1]
-    return _Clock(first, rates - rings, rings)
+    return Clock(first, rates - rings, rings)
 
 
 def _equations(network: Network, table: Lattice, method: Method) -> tuple[Equations, Floats]:
     """Return the equations for the chance of OVERFLOW, and the law of fresh phases."""
-    unit = 2.0 ** round(math.log2(network.arrival.mean))
-    clocks = [_clock(law, unit) for law in network.laws]
+    clocks = [clock_of(law, time_unit(network)) for law in network.laws]
     successors = table.successors
     passed = dynamics.passed_of(table.states)
     here = np.arange(len(successors))

@@ -15,14 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
-from ..events import Event
 from ..network import Network
-from ..questions import Question, resolve
+from ..questions import Question
 from .chain import has_product_form, phase_shapes
 from .linear import Method, TooLarge
 from .states import Lattice, Region
 
-__all__ = ["cost"]
+__all__: list[str] = []
 
 #: The size limit, about 4 GB, for a two-node line. States with more moves count for more.
 MOST_STATES = 4_000_000
@@ -60,11 +59,7 @@ class Truncation(NamedTuple):
             return Plan(math.inf, Method(0, None))
 
         work = self._elimination_work(unknowns, clocks)
-        few_phases = math.prod(map(sum, clocks)) <= 256
-        sparse_seconds = 1.5e-6 * moves + 5e-9 * work
-        dense_seconds = 4e-5 * unknowns + 1e-9 * work if few_phases else math.inf
-        seconds = min(sparse_seconds, dense_seconds)
-        dense = dense_seconds < sparse_seconds if seconds <= MOST_SECONDS else None
+        seconds, dense = elimination(unknowns, moves, work, math.prod(map(sum, clocks)))
 
         seconds_a_sweep = 1e-9 * moves + 3e-6
         sweeps = self._sweeps()
@@ -98,6 +93,19 @@ class Truncation(NamedTuple):
         chance_empty = math.prod(1 - load for load in network.loads)
         cycle_length = 1 / max(chance_empty, network.nodes / top**2)
         return climb + 40 / (1 - radius) + 32 * cycle_length
+
+
+def elimination(
+    unknowns: int, moves: int, work: float, phases: int = 1
+) -> tuple[float, bool | None]:
+    """Predict the seconds of elimination, and whether dense is faster; None past the limit.
+
+    ``work`` is its number of operations. Dense blocks cannot cut between a state's ``phases``.
+    """
+    sparse_seconds = 1.5e-6 * moves + 5e-9 * work
+    dense_seconds = 4e-5 * unknowns + 1e-9 * work if phases <= 256 else math.inf
+    seconds = min(sparse_seconds, dense_seconds)
+    return seconds, dense_seconds < sparse_seconds if seconds <= MOST_SECONDS else None
 
 
 def truncate(question: Question, corner: Sequence[int], margin: int) -> Truncation:
@@ -206,15 +214,6 @@ def product_form_seconds(question: Question) -> float:
     """Predict the time of a product-form tail: one matrix product for each bit of the level."""
     counted_nodes = question.network.nodes - question.rules.counted_from
     return 1e-3 + 1e-8 * counted_nodes**3 * question.rules.level.bit_length()
-
-
-def cost(network: Network, event: Event) -> float:
-    """Return roughly how many seconds `exact` takes, or inf where it does not apply.
-
-    The prediction uses sizes alone, and is the same on every machine. It allows for the longest
-    truncation that the loads suggest, so near the size limit `exact` may succeed despite an inf.
-    """
-    return predicted_seconds(resolve(network, event))
 
 
 def predicted_seconds(question: Question) -> float:

@@ -14,7 +14,8 @@ from .. import _checks
 from ..events import Event
 from ..network import Network
 from ..progress import Progress, announce, bar
-from ..questions import Question, resolve
+from ..questions import Question, check_types, resolve
+from ..reductions import simplified
 from ..results import AccuracyWarning, Estimate
 from ..schemes import Guided, Scheme
 from ..schemes.bounds import Term
@@ -91,7 +92,8 @@ def simulate(
     True
     """
     rule = Rule.of(runs, rtol, max_seconds)
-    question = resolve(network, event)
+    check_types(network, event)
+    question = resolve(*simplified(network, event))
     answer = question.answer()
     workers = _cores() if workers is None else _checks.whole(workers, "workers", minimum=1)
     if executor is not None and not isinstance(executor, Executor):
@@ -105,7 +107,7 @@ def simulate(
     if answer is None:
         check_size(question, scheme)
         scheme = scheme or choose_scheme(question)
-        scheme.check(network, question.overflow)
+        scheme.check(question.network, question.overflow)
         record = Record(question, rule.exploring(question), scheme)
         estimate = _estimate(record, seed, workers, executor, progress)
     else:

@@ -21,7 +21,7 @@ from scipy.optimize import brentq
 
 from .. import _checks
 from ..laws import Law
-from ..network import Network
+from ..network import Network, beyond_plain
 
 __all__ = ["bottlenecks", "critical_tilt", "decay_rate", "node_tilts", "tilt_for", "widest_tilts"]
 
@@ -31,6 +31,8 @@ def node_tilts(network: Network) -> NDArray[np.float64]:
 
     It is ``inf`` for a node whose service never outlasts a gap between arrivals.
     """
+    if reason := beyond_plain(network):
+        raise ValueError(f"These tilts do not hold for a line with {reason}. exact may serve it.")
     return np.array([node_tilt(network.arrival, law) for law in network.services])
 
 

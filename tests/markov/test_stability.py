@@ -1,0 +1,62 @@
+"""A line is refused just when one of its queues would grow without end."""
+
+import pytest
+
+from tandem import Deterministic, Exponential, Network, Uniform
+
+jackson = Network.jackson
+
+
+def is_stable_just_below(limit, line_at, node):
+    line_at(limit * (1 - 1e-6))
+    with pytest.raises(ValueError, match=f"queue at node {node} cannot keep up"):
+        line_at(limit * (1 + 1e-6))
+    return True
+
+
+def test_servers_share_the_load():
+    assert is_stable_just_below(6, lambda rate: jackson(rate, [9, 2], servers=[1, 3]), 2)
+
+
+@pytest.mark.parametrize("room", [1, 2, 10])
+def test_blocking_slows_the_queue_before_it(room):
+    # Behind a full backlog, two equal servers walk on room + 2 states, and the last idles in one.
+    def line_at(rate):
+        return jackson(rate, [1, 1], capacities=[None, room], when_full="block")
+
+    assert is_stable_just_below((room + 1) / (room + 2), line_at, 1)
+
+
+def test_losses_protect_the_queue_after_them():
+    # One place passes λμ/(λ + μ) jobs a unit of time, which is 1 at λ = μ = 2.
+    assert is_stable_just_below(2, lambda rate: jackson(rate, [2, 1], first_capacity=1), 2)
+
+
+def test_a_finite_node_may_have_any_load():
+    assert jackson(100, [1, 0.1], capacities=[5, 5], when_full="block").loads == (100, 1000)
+    assert jackson(1, [2, 0.01], capacities=[None, 3]).loads == (0.5, 100)
+
+
+def test_a_node_is_safe_behind_one_that_is_no_faster():
+    assert jackson(3, [2, 2], first_capacity=100).nodes == 2
+    assert Network(Deterministic(1), [Uniform(2, 4), Uniform(0, 5)], 3).nodes == 2
+
+
+def test_an_overloaded_finite_node_blocks_a_queue_with_any_laws():
+    with pytest.raises(ValueError, match=r"node 2 has load 1\.5, so the queue at node 1"):
+        Network(
+            Uniform(0, 2), [Uniform(0, 1), Uniform(0, 3)], capacities=[None, 9], when_full="block"
+        )
+
+
+def test_the_arrivals_law_does_not_matter_to_blocking():
+    def line_at(rate):
+        services = [Exponential(rate=1)] * 2
+        return Network(Deterministic(1 / rate), services, capacities=[None, 1], when_full="block")
+
+    assert is_stable_just_below(2 / 3, line_at, 1)
+
+
+def test_a_doubt_that_cannot_be_settled_is_said():
+    with pytest.raises(ValueError, match="queue at node 2 may grow without end"):
+        Network(Deterministic(1), [Uniform(0, 1), Uniform(0, 3)], 3)
