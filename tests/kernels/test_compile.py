@@ -60,7 +60,7 @@ def plan_of(name):
 
 def few_runs(plan, bits):
     """Return the steps of a few runs, and the log score of each hit."""
-    tally = plan.tally(40, bits, np.zeros(1, np.uint8))
+    tally = plan.tally(400, bits, np.zeros(1, np.uint8))
     return tally.steps, tally.top.tolist()
 
 

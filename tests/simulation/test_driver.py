@@ -4,6 +4,7 @@ import _thread
 import os
 import subprocess
 import sys
+import signal
 import threading
 import tracemalloc
 
@@ -112,21 +113,29 @@ def test_endless_runs_are_cut_off(network, event, scheme, monkeypatch):
     assert "may be too low" in repr(estimate) and "too many runs were cut off" in repr(estimate)
 
 
+@pytest.fixture
+def ctrl_c_after():
+    # A shell starts its background jobs deaf to Ctrl-C, and the test would then never end.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda seconds: threading.Timer(seconds, _thread.interrupt_main).start()
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("scheme", [RUNAWAY, schemes.Miretskiy()])
-def test_ctrl_c_stops_even_an_endless_run(scheme, monkeypatch):
+def test_ctrl_c_stops_even_an_endless_run(scheme, monkeypatch, ctrl_c_after):
     simulate(LINE, EVENT, runs=1000, rng=1)
     monkeypatch.setattr(plans, "step_budget", lambda *_: 2**60)
-    threading.Timer(1.5, _thread.interrupt_main).start()
+    ctrl_c_after(1.5)
     with pytest.raises(KeyboardInterrupt) as caught:
         simulate(LINE, EVENT, scheme, runs=10**12, rng=1)
     partial = caught.value.estimate
     assert "interrupted" in repr(partial) and (partial.hits > 0) == (scheme is not RUNAWAY)
 
 
-def test_ctrl_c_stops_the_pilot(monkeypatch):
+def test_ctrl_c_stops_the_pilot(monkeypatch, ctrl_c_after):
     simulate(GENERAL, TotalOverflow(5), runs=1000, rng=1)
     monkeypatch.setattr(pilot, "PLAIN_STEPS", 2**50)
-    threading.Timer(0.5, _thread.interrupt_main).start()
+    ctrl_c_after(0.5)
     with pytest.raises(KeyboardInterrupt) as caught:
         simulate(GENERAL, TotalOverflow(20), runs=10, rng=1)
     assert caught.value.estimate.runs == 0
