@@ -139,7 +139,9 @@ def test_jobs_lost_at_the_first_node_are_reported():
         (Deterministic(1), Exponential(rate=20), 1, math.exp(20), "simulated"),
     ],
 )
-def test_the_share_that_is_lost(arrival, service, capacity, one_in, method):
+def test_the_share_that_is_lost(arrival, service, capacity, one_in, method, monkeypatch):
+    for budget in ("LOSS_SECONDS", "DEFAULT_SECONDS"):  # so that a slow machine gets there too
+        monkeypatch.setattr(sizing, budget, 600.0)
     doubt = sized_with_loss(Network(arrival, [service], capacity))[1]
     found, error = re.search(rf" in (\S+) .*\({method}(?:, ± (\S+)%)?\)", doubt).groups("0")
     rounding = 0.005 if one_in < 1e6 else 0.05  # to three digits, or to two
