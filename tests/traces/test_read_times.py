@@ -63,7 +63,7 @@ def test_the_packaged_trace_reads_as_pandas_reads_it(name):
         column("1.5", ".25", "1,200.0"),
         column("+1.5", "2.5E-01", "1\u202f200"),
         column("1500 ms", "0:00:00.25", "20min"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
 )
 def test_other_layouts_give_the_same_numbers(saved, content):
@@ -176,7 +176,7 @@ def test_a_refusal_names_the_file_the_column_and_the_line(refused, content, line
         ("t,t\n1,2\n", "t", "more than one column"),
         ("", "t", "is empty"),
         (b"PK\x03\x04\x14\0\0\0", "t", "workbook.*Save the table as CSV"),
-        (gzip.compress(CLEAN.encode())[:-9], "t", "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "t", "damaged"),
     ],
 )
 def test_a_file_without_the_column(saved, content, name, message):
