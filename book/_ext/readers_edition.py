@@ -11,6 +11,7 @@ from typing import Any
 import nbformat
 from docutils import nodes
 from executed import executed_notebook
+from myst_nb.core.utils import coalesce_streams
 from nbformat import NotebookNode
 from plain_markdown import Code, page_to_cells
 from sphinx.application import Sphinx
@@ -29,6 +30,7 @@ METADATA = {
 def for_readers(cell: NotebookNode, in_solution: bool) -> NotebookNode:
     """Return a code cell with only the metadata that JupyterLab knows."""
     cell = copy.deepcopy(cell)
+    cell.outputs = coalesce_streams(cell.outputs)  # a kernel sends its prints in any pieces
     tags = cell.metadata.get("tags", [])
     folded = {}
     if in_solution or "hide-input" in tags or "remove-input" in tags:
