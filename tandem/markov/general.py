@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..events import Event, Loss, QueueTail, Tail, TotalTail
+from ..events import Event, Loss, Overflow, QueueTail, Tail, TotalTail
 from ..network import Network, blocks, last_to_matter, section
 from . import birth_death
 from .chain import time_unit
@@ -85,12 +85,15 @@ def _rooms(network: Network, event: Event | Loss) -> Iterator[list[int]]:
         depth = sum(filter(None, limits))
     else:
         depth = max(event.level, sum(event.start_in(network)))
-    if not isinstance(event, Tail | Loss):  # the run ends at the level
+    if isinstance(event, Overflow):  # the run ends at the level
         for node in event.counted_in(network):
             limits[node - 1] = min(limits[node - 1] or event.level, event.level)
     slow_phases = max(1, *(1 / (law.tilt_limit * law.mean) for law in network.laws))
     reaches = [slow_phases / -math.log(np.clip(load, 1e-9, 0.99)) for load in network.loads]
     margins = np.minimum(4 + 16 * np.array(reaches), 64) + network.servers
+    if isinstance(event, Overflow) and not (event.counts_total or network.is_jackson):
+        # Before a regular server, the likeliest backlog can be a third or so above the level.
+        margins += event.level / 3
     while True:
         yield [limit or depth + math.ceil(margin) for limit, margin in zip(limits, margins)]
         if all(limits):
