@@ -68,6 +68,11 @@ def test_its_solutions_are_folded(page):
     assert [cell == {"source_hidden": True, "outputs_hidden": True} for cell in folded] == expected
 
 
+def words_shown(notebook):
+    printed = [output.get("text", "") for output in rules.outputs(notebook)]
+    return " ".join(" ".join(printed + rules.computed_prose(notebook)).split())
+
+
 @pytest.mark.parametrize("page", CHANGEABLE)
 def test_it_runs_to_its_end_on_other_values(page):
     stored = read(edition(page))
@@ -76,6 +81,5 @@ def test_it_runs_to_its_end_on_other_values(page):
     for values, notebook in changed:
         execute(notebook, timeout=600)
         assert list(rules.no_error_or_warning(notebook)) == [], values
-        said = rules.computed_prose(notebook)
-        assert re.findall(r".{0,40}\bnan\b.{0,40}", " ".join(said)) == [], values
-        assert said != rules.computed_prose(stored), values
+        assert re.findall(r".{0,40}\bnan\b.{0,40}", words_shown(notebook)) == [], values
+        assert words_shown(notebook) != words_shown(stored), values
