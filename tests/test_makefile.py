@@ -1,4 +1,4 @@
-"""`make` on a Python that is too old, played by a mock."""
+"""`make`, with mocks for a Python that is too old and for JupyterLab."""
 
 import os
 import shutil
@@ -62,3 +62,22 @@ def test_an_environment_left_by_an_old_python_is_named(tmp_path):
 
 def test_a_missing_python(tmp_path):
     assert "not a Python that runs" in make_errors(tmp_path, tmp_path / "nothing")
+
+
+def test_lab_adds_missing_notebooks_and_never_replaces_one(tmp_path):
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    files = {
+        ".venv/bin/jupyter-lab": '#!/bin/sh\necho "opened $*"',
+        "_build/html/notebooks/line.ipynb": "new",
+        "_build/html/notebooks/exact.ipynb": "new",
+        "my-notebooks/line.ipynb": "the reader's work",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    (tmp_path / ".venv/bin/jupyter-lab").chmod(0o755)
+    command = ["make", "--assume-old=render", "lab"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "opened --core-mode my-notebooks" in done.stdout
+    kept = {path.name: path.read_text() for path in (tmp_path / "my-notebooks").iterdir()}
+    assert kept == {"line.ipynb": "the reader's work", "exact.ipynb": "new"}
