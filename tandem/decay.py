@@ -51,6 +51,8 @@ def decay_rate(network: Network, event: Event | Loss) -> float:
     network, event = simplified(network, event)
     if (node := _only_queue(network, event)) is not None:
         return _rate_of_one_queue(network, node)
+    if not is_plain(network, event):
+        raise _no_formula(network, event)
     question = resolve(network, event)
     event = question.event
     start = question.start
@@ -75,7 +77,11 @@ def decay_rate(network: Network, event: Event | Loss) -> float:
             return float(miretskiy.decay_rate(rates, y))
         if start[1] > 0:  # the path may not touch the axis, so it climbs at once
             return float(miretskiy.climbing_cost(rates, y))
-    raise ValueError(
+    raise _no_formula(network, event)
+
+
+def _no_formula(network: Network, event: Event | Loss) -> ValueError:
+    return ValueError(
         f"There is no decay rate here for {event} on {network}. The formulas cover the total or "
         'one queue from the default start, with unbounded queues and until="system". They also '
         'cover two-node Jackson networks from any start (with until="queue", with a job at the '

@@ -118,6 +118,7 @@ def exact(network: Network, event: Event | Loss) -> Probability:
 
 
 def _solve_general(network: Network, event: Event | Loss) -> Probability:
+    network, event = general.reduced(network, event)
     _require_phases(network, "No other method serves this question.")
     return Probability(general.log_probability(network, event), "exact")
 

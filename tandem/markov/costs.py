@@ -25,6 +25,7 @@ def cost(network: Network, event: Event | Loss) -> float:
         return truncation.predicted_seconds(resolve(network, event))
     if settled(network, event) is not None:
         return 1e-3
+    network, event = general.reduced(network, event)
     if not all(map(phase_shapes, network.laws)):
         return math.inf
     try:

@@ -16,6 +16,7 @@ from . import birth_death
 from .chain import time_unit
 from .product import Line, line_of, plan
 from .returns import Chain, log_mean, log_race, reachable
+from .truncation import slowest_phase
 
 __all__: list[str] = []
 
@@ -25,7 +26,7 @@ _SETTLED = 1e-10
 
 def log_probability(network: Network, event: Event | Loss) -> float:
     """Return the log probability of an event that is neither certain nor impossible."""
-    network, event = _reduced(network, event)
+    network, event = reduced(network, event)
     if (level := _closed_form_level(network, event)) is not None:
         return min(birth_death.log_tail(network, level), 0.0)
     now = math.nan
@@ -39,13 +40,13 @@ def log_probability(network: Network, event: Event | Loss) -> float:
 
 def predicted_seconds(network: Network, event: Event | Loss) -> float:
     """Predict the time of `log_probability`, for three truncations, or raise TooLarge."""
-    network, event = _reduced(network, event)
+    network, event = reduced(network, event)
     if (level := _closed_form_level(network, event)) is not None:
         return birth_death.seconds(network, level)
     return sum(plan(network, rooms)[0] for _, rooms in zip(range(3), _rooms(network, event)))
 
 
-def _reduced(network: Network, event: Event | Loss) -> tuple[Network, Event | Loss]:
+def reduced(network: Network, event: Event | Loss) -> tuple[Network, Event | Loss]:
     """Return the same long-run question, without the nodes that cannot change its answer.
 
     Those are the later nodes that block nothing, and any first nodes that are exponential and have
@@ -88,9 +89,10 @@ def _rooms(network: Network, event: Event | Loss) -> Iterator[list[int]]:
     if isinstance(event, Overflow):  # the run ends at the level
         for node in event.counted_in(network):
             limits[node - 1] = min(limits[node - 1] or event.level, event.level)
-    slow_phases = max(1, *(1 / (law.tilt_limit * law.mean) for law in network.laws))
+    slow_phases = slowest_phase(network)
     reaches = [slow_phases / -math.log(np.clip(load, 1e-9, 0.99)) for load in network.loads]
-    margins = np.minimum(4 + 16 * np.array(reaches), 64) + network.servers
+    # A rare, slow phase adds a faint but long tail, which a short margin would not notice at all.
+    margins = np.minimum(4 + 16 * np.array(reaches), 64 * slow_phases) + network.servers
     if isinstance(event, Overflow) and not (event.counts_total or network.is_jackson):
         # Before a regular server, the likeliest backlog can be a third or so above the level.
         margins += event.level / 3

@@ -125,7 +125,8 @@ def endless_backlog() -> Node:
     always = np.ones(1, dtype=bool)
     release = sparse.csr_array([[1.0]])
     no_jobs = np.zeros(1, dtype=int)
-    return Node(no_jobs, always, always, no_jobs[:, None], *[nothing] * 3, release, nothing)
+    stages = no_jobs[:, None]
+    return Node(no_jobs, always, always, stages, nothing, nothing, nothing, release, nothing)
 
 
 def _states(shape: Shape) -> Iterator[_State]:

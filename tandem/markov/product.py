@@ -109,6 +109,11 @@ def line_of(
     sizes = [len(node.jobs) for node in nodes]
     parts = (_product(change, sizes) for change in _changes(nodes, waits))
     rates = functools.reduce(operator.add, parts)
+    if not np.isfinite(rates.data).all():
+        raise ValueError(
+            "The rates of this line are too far apart for double precision. Leave out a node or "
+            "phase that takes next to no time."
+        )
     rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
     rates.eliminate_zeros()
 

@@ -16,6 +16,7 @@ from .returns import log_mean
 
 __all__: list[str] = []
 
+_MOST_SOLVED = 20  # no longer group of nodes is within the size limit
 _SOLVED = 1 - 1e-9  # a solved ratio above this cannot be told from 1
 
 
@@ -55,9 +56,11 @@ def _check_queue(network: Network, group: range, upstream_load: float) -> None:
         return  # the bound is not attained, since exponential phases sometimes lose and idle
     limit = _SOLVED if can_lose else FULL_LOAD
     if load * share < limit and len(group) > 1:
-        load = _blocked_load(section(network, node, group[-1])) or load
+        # If the whole group cannot be solved, a part of it still gives a lower bound.
+        parts = (section(network, node, last) for last in reversed(group[1:_MOST_SOLVED]))
+        load = next(filter(None, map(_blocked_load, parts)), load)
         limit = _SOLVED
-        cause = f"node {node} has load {load:.6g} when the time that it is blocked is counted"
+        cause = f"node {node} has load {load:.6g} or more, counting the time that it is blocked"
     if load * share >= limit:
         reach = f", and {share:.1%} of the jobs get that far" if can_lose else ""
         raise ValueError(
@@ -72,9 +75,10 @@ def _share_that_passes(before: Network) -> float | None:
     if not all(map(phase_shapes, before.laws)):
         return None
     try:
-        return -math.expm1(log_probability(before, Loss()))
+        share = -math.expm1(log_probability(before, Loss()))
     except ValueError:  # past the solver's limits
         return None
+    return share if share > 1e-6 else None  # less is drowned in the rounding of the loss
 
 
 def _blocked_load(group: Network) -> float | None:

@@ -128,10 +128,15 @@ def truncate(question: Question, corner: Sequence[int], margin: int) -> Truncati
     return Truncation(question, Region(rules, edges, total))
 
 
+def slowest_phase(network: Network) -> float:
+    """Return the longest mean of any phase, as a multiple of its law's mean, and at least 1."""
+    return max(1.0, *(1 / (law.tilt_limit * law.mean) for law in network.laws))
+
+
 def _reaches(network: Network) -> list[float]:
     """Return each queue's *reach*: roughly the number of jobs over which its tail falls by e."""
-    spread = max(1 / (law.tilt_limit * law.mean) for law in network.laws)  # slow phases
-    return [max(spread, 1) / -math.log(max(load, 1e-9)) for load in network.loads]
+    spread = slowest_phase(network)
+    return [spread / -math.log(max(load, 1e-9)) for load in network.loads]
 
 
 def reach(question: Question) -> float:
@@ -203,7 +208,11 @@ def converge(
         if before is not None:
             moved = (np.abs(now - before) - 1e-15 * (10 - now)).max()  # beyond rounding
             # Allow for the steps still to come, which are many if the queue's tail is long.
-            if moved * max(reach(question), last_margin / 2) / (margin - last_margin) < 1e-10:
+            step = margin - last_margin
+            to_come = moved * max(reach(question), last_margin / 2) / step
+            # A rare, slow phase has a tail so long and faint that each step is lost in rounding.
+            unseen = 1e-14 * slowest_phase(question.network) / step
+            if to_come < 1e-10 and unseen < 1e-9:
                 break
         before = now
         last_margin = margin

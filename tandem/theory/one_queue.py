@@ -30,7 +30,7 @@ from .buijsrogge import crossing
 
 __all__: list[str] = []
 
-#: Tilts are sought between e^-30 and e^30, as multiples of one over the mean time.
+#: Tilts and paces are sought within a factor of e^30 of their natural scale.
 _LOG_RANGE = 30.0
 
 
@@ -55,7 +55,8 @@ class _Stage(NamedTuple):
 
         # Walk up from a mild tilt, since a huge one would drown the cost in rounding.
         log_tilt = -1.0
-        while log_tilt < _LOG_RANGE and loss(log_tilt + 1) < loss(log_tilt) - 1e-12:
+        highest = _LOG_RANGE + math.log(mean / pace)
+        while log_tilt < highest and loss(log_tilt + 1) < loss(log_tilt) - 1e-12:
             log_tilt += 1
         return max(
             -_least(loss, log_tilt - 1 if log_tilt > -1 else -_LOG_RANGE, log_tilt + 1)[1], 0
@@ -109,7 +110,7 @@ def _corner(own: _Stage, before: list[_Stage], corners: list[_Corner]) -> _Corne
         return _Corner(0.0, math.inf, math.inf)
     if slowest <= fastest:  # constant gaps
         return crossed(fastest)
-    low = math.log(fastest or slowest * math.exp(-_LOG_RANGE))
+    low = math.log(fastest or min(slowest, own.law.mean / own.servers) * math.exp(-_LOG_RANGE))
     log_pace, _ = _least(lambda x: crossed(math.exp(x)).rate, low, math.log(slowest))
     candidates = [math.exp(log_pace), *filter(None, [fastest])]
     return min(map(crossed, candidates), key=lambda corner: corner.rate)

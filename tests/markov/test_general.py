@@ -24,7 +24,8 @@ from tandem import (
     Uniform,
     exact,
 )
-from tandem.markov import cost, general, product
+from tandem.markov import cost, general, product, truncation
+from tandem.markov.linear import TooLarge
 
 jackson = Network.jackson
 ERLANGS = [Erlang(k=3, mean=0.7), Erlang(k=2, mean=0.5)]
@@ -213,7 +214,30 @@ def test_the_states_are_counted_without_listing_them(when_full):
     assert 2 * product._possible_states(product._shapes(line, rooms)) == listed
 
 
-def test_other_laws_are_refused():
+@pytest.mark.parametrize("weight", [0.1, 1e-6, 1e-13, 1e-20])
+@pytest.mark.parametrize("capacity", [None, 1])
+def test_a_rare_slow_phase_is_counted_or_refused(weight, capacity, monkeypatch):
+    for module in (product, truncation):  # so that a refusal comes soon
+        monkeypatch.setattr(module, "MOST_STATES", 30_000)
+    service = HyperExponential(weights=[weight, 1 - weight], rates=[10 * weight, 5])
+    laws = [service, Exponential(rate=3)]
+    line = Network(Exponential(rate=1), laws, capacities=[None, capacity], when_full="block")
+    try:
+        busy = exact(line, LastTail(1)).value
+    except TooLarge:
+        assert weight < 0.1
+    else:
+        assert busy == nine_digits(1 / 3)  # every job gets there, and needs 1/3
+
+
+def test_rates_too_far_apart_are_refused():
+    with pytest.raises(ValueError, match="too far apart"), np.errstate(all="ignore"):
+        exact(jackson(1e-160, [1e160, 1], capacities=[2, 2]), Loss())
+
+
+def test_other_laws_are_refused_where_they_matter():
+    line = Network(Exponential(rate=1), [Exponential(rate=2), Uniform(0, 1)], 3)
+    assert exact(line, Loss()).value == nine_digits(1 / 15)
     with pytest.raises(ValueError, match="exponential phases"):
         exact(Network(Deterministic(1), [Uniform(0, 3)], 5), Loss())
 
@@ -256,7 +280,7 @@ def test_the_other_methods_refuse_and_name_exact(ask, line, event):
 
 @pytest.mark.parametrize("event", [Loss(), TotalTail(9), LastTail(9)])
 def test_there_is_no_decay_rate_with_a_later_capacity(event):
-    with pytest.raises(ValueError, match="Only exact serves"):
+    with pytest.raises(ValueError, match="no decay rate"):
         tandem.decay_rate(jackson(1, [2, 3], capacities=[None, 9]), event)
 
 

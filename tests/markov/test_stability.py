@@ -60,3 +60,13 @@ def test_the_arrivals_law_does_not_matter_to_blocking():
 def test_a_doubt_that_cannot_be_settled_is_said():
     with pytest.raises(ValueError, match="queue at node 2 may grow without end"):
         Network(Deterministic(1), [Uniform(0, 1), Uniform(0, 3)], 3)
+
+
+def test_a_line_too_long_to_solve_is_judged_by_its_first_nodes():
+    with pytest.raises(ValueError, match="queue at node 1 cannot keep up"):
+        jackson(1, [1.1] * 30, capacities=[None] + [1] * 2 + [5000] * 27, when_full="block")
+
+
+def test_a_loss_of_nearly_all_does_not_hide_the_rest():
+    with pytest.raises(ValueError, match="queue at node 2"):
+        jackson(1e17, [1, 0.5], first_capacity=2)

@@ -119,3 +119,9 @@ def test_a_queue_behind_a_slower_steady_node_cannot_grow():
 def test_an_exponential_queue_has_a_geometric_tail():
     line = Network.jackson(1, [2, 1.5, 4], servers=[1, 2, 1])
     assert [rate(line, node) for node in (1, 2, 3)] == pytest.approx(np.log([2, 3, 4]))
+
+
+@pytest.mark.parametrize("service_rate", [1e3, 1e14, 1e40])
+def test_a_node_that_takes_no_time_changes_nothing(service_rate):
+    line = Network(POISSON, [Uniform(0, 1e-9 / service_rate), Exponential(rate=service_rate)])
+    assert rate(line) == pytest.approx(math.log(service_rate), rel=1e-6)
